@@ -1,0 +1,1 @@
+//! The client and the parties as state machines over an unreliable network.
