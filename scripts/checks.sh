@@ -1,0 +1,30 @@
+# shellcheck shell=bash
+# The tests and the linters.
+
+run_tests() {
+    cd "$SPLITLOOP_ROOT" || exit
+    case ${1:-} in
+        "")
+            # The arithmetic runs with overflow checks; the rest reuses the release build.
+            ros_cargo test --locked -p splitloop-common
+            ros_cargo test --locked --release --workspace --exclude splitloop-common
+            python -m pytest -m "not long"
+            ;;
+        long) python -m pytest -m long "${@:2}" ;;
+        *) python -m pytest "$@" ;;
+    esac
+}
+
+run_linters() {
+    cd "$SPLITLOOP_ROOT" || exit
+    cargo fmt --all --check
+    ros_cargo clippy --locked --release --workspace --all-targets -- -D warnings
+    ruff check
+    ruff format --check
+    mypy scripts bench/baselines
+    # Launch files are not importable modules, so they are checked one at a time.
+    for file in launch/*.py; do
+        mypy --scripts-are-modules "$file"
+    done
+    shellcheck -x run .ci/run scripts/*.sh scripts/requirements/*.sh
+}

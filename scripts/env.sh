@@ -1,0 +1,56 @@
+# shellcheck shell=bash
+# The environment that building and running need. Each function may be called again harmlessly.
+
+TARGET=${CARGO_TARGET_DIR:-$SPLITLOOP_ROOT/target}
+
+# A sourced ROS 2 if there is one, else the embedded runtime. Each has a folder of its own.
+choose_ros() {
+    local prefix prefixes
+    ROS_KIND=embedded
+    IFS=: read -ra prefixes <<<"${AMENT_PREFIX_PATH:-}"
+    for prefix in "${prefixes[@]}"; do
+        if [ -e "$prefix/lib/librcl.so" ] && [ ! -e "$prefix/.splitloop-embedded" ]; then
+            ROS_KIND=${ROS_DISTRO:?is not set: source the setup.bash of your ROS 2}
+        fi
+    done
+    RUNTIME=$SPLITLOOP_ROOT/.runtime/$ROS_KIND
+    VENV=$RUNTIME/venv
+    MESSAGES=$RUNTIME/msgs/install
+}
+
+export_ros() {
+    local libraries
+    prepend PATH "$VENV/bin"
+    prepend PATH "$TARGET/release"
+    # r2r generates bindings for these alone, which keeps its build short.
+    export IDL_PACKAGE_FILTER="splitloop_msgs;std_msgs;std_srvs;sensor_msgs;geometry_msgs;diagnostic_msgs;service_msgs"
+    [ "$ROS_KIND" = embedded ] || return 0
+    export ROS_DISTRO=jazzy
+    # Its Fast DDS has no security, so the ROS side must not leave this machine.
+    export SPLITLOOP_ROS_SECURITY=localhost ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
+    for libraries in "$VENV"/lib/python3*/site-packages/ros_*.libs; do
+        prepend LD_LIBRARY_PATH "$libraries"
+    done
+    add_prefix "$VENV"
+}
+
+export_messages() {
+    local modules
+    add_prefix "$MESSAGES"
+    for modules in "$MESSAGES"/lib/python3*/site-packages; do
+        prepend PYTHONPATH "$modules"
+    done
+}
+
+add_prefix() {
+    prepend AMENT_PREFIX_PATH "$1"
+    prepend CMAKE_PREFIX_PATH "$1"
+    prepend LD_LIBRARY_PATH "$1/lib"
+}
+
+prepend() {
+    case :${!1:-}: in
+        *:"$2":*) ;;
+        *) export "$1=$2${!1:+:${!1}}" ;;
+    esac
+}
