@@ -13,7 +13,7 @@ choose_ros() {
             ROS_KIND=${ROS_DISTRO:?is not set: source the setup.bash of your ROS 2}
         fi
     done
-    RUNTIME=$SPLITLOOP_ROOT/.runtime/$ROS_KIND
+    RUNTIME=$(readlink -m "$SPLITLOOP_ROOT/.runtime")/$ROS_KIND
     VENV=$RUNTIME/venv
     MESSAGES=$RUNTIME/msgs/install
 }

@@ -60,7 +60,7 @@ ros_cargo() (
 # once NAME INPUT STEP: runs STEP unless it has succeeded for this INPUT (a file or a folder) here.
 once() {
     local stamp=$RUNTIME/$1/.stamp digest
-    digest=$({ echo "$RUNTIME" && find "$2" -type f -exec sha256sum {} + | sort; } | sha256sum)
+    digest=$({ echo "$RUNTIME" && find "$2" -type f -exec sha256sum {} + | cut -d' ' -f1 | sort; } | sha256sum)
     [ "$(cat "$stamp" 2>/dev/null)" != "$digest" ] || return 0
     mkdir -p "$RUNTIME"
     (

@@ -1,0 +1,1 @@
+//! The client node: shares measurements, deals masks, reconstructs commands.

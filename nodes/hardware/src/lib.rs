@@ -1,0 +1,1 @@
+//! The hardware node: samples the rig and guards its motor.

@@ -1,0 +1,1 @@
+//! Secured DDS links, the keystore and deployments.

@@ -1,0 +1,1 @@
+//! A party node: computes the controller on shares.

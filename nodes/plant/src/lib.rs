@@ -1,0 +1,1 @@
+//! Plant models, rigs and the safety supervisor, free of ROS.

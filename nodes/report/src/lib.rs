@@ -1,0 +1,1 @@
+//! Writes and reads bags, and reports on a run.
