@@ -1,0 +1,47 @@
+//! The envelope of everything that crosses a link.
+
+use std::fmt;
+
+use zeroize::Zeroizing;
+
+use crate::WIRE_VERSION;
+
+/// The largest payload of one frame, in bytes. Longer messages travel in pieces.
+pub const MAX_PAYLOAD: usize = 8192;
+
+/// One datagram: `splitloop_msgs/LinkFrame` without ROS. A link may lose, repeat or reorder it.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Frame {
+    pub version: u16,
+    /// Says how to read the payload. Kinds from 128 up belong to the link itself.
+    pub kind: u8,
+    pub session: u64,
+    pub step: u64,
+    pub payload: Zeroizing<Vec<u8>>,
+}
+
+impl Frame {
+    /// A frame of this version.
+    pub fn new(kind: u8, session: u64, step: u64, payload: Vec<u8>) -> Frame {
+        Frame {
+            version: WIRE_VERSION,
+            kind,
+            session,
+            step,
+            payload: Zeroizing::new(payload),
+        }
+    }
+}
+
+/// The payload holds shares, so only its length shows.
+impl fmt::Debug for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Frame")
+            .field("version", &self.version)
+            .field("kind", &self.kind)
+            .field("session", &self.session)
+            .field("step", &self.step)
+            .field("bytes", &self.payload.len())
+            .finish()
+    }
+}
