@@ -1,0 +1,59 @@
+"""Fixtures for tests that run the real nodes. tests/harness holds what they hand out."""
+
+import os
+import shutil
+from contextlib import ExitStack, closing
+
+import pytest
+
+# Whatever the shell has set up for a real deployment, tests stay on this machine and use their own keys.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+for name in list(os.environ):
+    if name.startswith("ROS_SECURITY_") or name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        del os.environ[name]
+
+if not shutil.which("splitloop"):
+    raise pytest.UsageError("splitloop is not on PATH: run the tests with ./run test")
+
+from harness import Domains, Observer, Processes, System  # noqa: E402
+
+LOG_LINES = 60
+
+
+@pytest.fixture
+def domains():
+    """`domains.claim()` is a free ROS domain and `domains.claim_port()` a free port."""
+    with closing(Domains()) as claimed:
+        yield claimed
+
+
+@pytest.fixture
+def processes(tmp_path_factory, domains):
+    """`processes.start(name, command)` runs anything. They end before `domains` are freed."""
+    with closing(Processes(tmp_path_factory.mktemp("logs"))) as started:
+        yield started
+
+
+@pytest.fixture
+def system(tmp_path_factory, processes, domains):
+    with closing(System(tmp_path_factory.mktemp("system"), processes, domains)) as nodes:
+        yield nodes
+
+
+@pytest.fixture
+def observe(domains):
+    """`observe(domain)` is an Observer in any domain."""
+    with ExitStack() as stack:
+        yield lambda domain: stack.enter_context(closing(Observer(domain)))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Shows the end of each process's log under a failed test."""
+    report = yield
+    processes = (getattr(item, "funcargs", None) or {}).get("processes")
+    if report.failed and processes:
+        for process in processes.started:
+            tail = "\n".join(process.log.splitlines()[-LOG_LINES:])
+            report.sections.append((f"log of {process.name} ({process.log_path})", tail))
+    return report
