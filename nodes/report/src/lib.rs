@@ -1,1 +1,17 @@
-//! Writes and reads bags, and reports on a run.
+//! Writes and reads rosbag2 MCAP bags, and reports on a run. Nothing here needs ROS.
+//!
+//! A [`Run`] takes messages one at a time, from a [`Bag`] or live, and keeps only what the
+//! [`Summary`] and the [`page`] show.
+
+mod bag;
+mod latency;
+pub mod messages;
+mod page;
+mod run;
+mod summary;
+mod trace;
+
+pub use bag::{Bag, BagWriter, Channel, Definition, Samples};
+pub use page::page;
+pub use run::Run;
+pub use summary::{LatencyMs, Pendulum, Summary, Usage};

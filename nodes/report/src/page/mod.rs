@@ -1,0 +1,224 @@
+//! The report: one HTML page with no script and no link to anything else.
+
+mod chart;
+mod figures;
+
+use crate::{Run, Summary};
+
+/// `name` says which run this is, such as by its folder.
+pub fn page(name: &str, run: &Run, summary: &Summary) -> String {
+    let name = escape(name);
+    let (class, verdict) = verdict(run, summary);
+    let mut html = format!(
+        r#"<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Splitloop: {name}</title>
+<style>{style}</style>
+<p class="soft">Splitloop · {name} · {setting}</p>
+<h1 class="{class}">{verdict}</h1>
+"#,
+        style = include_str!("style.css"),
+        setting = escape(&setting(summary)),
+        verdict = escape(&verdict),
+    );
+    for note in notes(run, summary) {
+        html += &format!("<p class=\"note\">{}</p>\n", escape(&note));
+    }
+    html += &tiles(run, summary);
+    html += &format!(
+        "<h2>Signals</h2>\n<div class=\"charts\">{}</div>\n",
+        figures::signals(run, summary)
+    );
+    html += "<h2>From sample to command</h2>\n";
+    html += &match figures::latency(run, summary) {
+        Some(charts) => format!("<div class=\"pair\">{charts}</div>\n"),
+        None => "<p>No command is known to have come in time.</p>\n".into(),
+    };
+    html + &events(run) + &nodes(summary) + "</html>\n"
+}
+
+fn verdict(run: &Run, summary: &Summary) -> (&'static str, String) {
+    match &summary.failure {
+        Some(failure) => ("bad", format!("Failed: {failure}")),
+        None if summary.engaged_at_s.is_none() => ("", "Recorded run".into()),
+        None if run.is_pendulum() => ("good", "The pendulum balanced".into()),
+        None => ("good", "The loop ran to the end".into()),
+    }
+}
+
+fn setting(summary: &Summary) -> String {
+    let mut parts = vec![format!(
+        "{} of {} ms",
+        count(summary.steps, "step"),
+        figure(1e3 * summary.period_s)
+    )];
+    parts.extend(
+        summary
+            .protocol
+            .iter()
+            .map(|protocol| format!("{protocol} protocol")),
+    );
+    parts.join(" · ")
+}
+
+fn notes(run: &Run, summary: &Summary) -> Vec<String> {
+    let outputs = run.last_sample().map_or(0, |sample| sample.angles.len());
+    let inputs = run.last_timing().map_or(0, |timing| timing.applied.len());
+    let first = |drawn, all, what| {
+        format!("The charts show the first {drawn} of the plant's {all} {what}.")
+    };
+    let notes = [
+        (
+            summary.interrupted,
+            "The run was stopped before its time.".into(),
+        ),
+        (
+            summary.lockstep,
+            "In lockstep the plant waits for each command, so there is no deadline.".into(),
+        ),
+        (
+            summary.unrecorded_steps > 0,
+            format!(
+                "The recording lacks {}.",
+                count(summary.unrecorded_steps, "step")
+            ),
+        ),
+        (
+            run.last_sample().is_none(),
+            "The topic encoders was not recorded, so there are no measurements.".into(),
+        ),
+        (
+            run.last_timing().is_none(),
+            "The topic timing was not recorded, so the motor's state and the latency are unknown."
+                .into(),
+        ),
+        (
+            inputs > run.inputs.len(),
+            first(run.inputs.len(), inputs, "inputs"),
+        ),
+        (
+            outputs > run.outputs.len(),
+            first(run.outputs.len(), outputs, "outputs"),
+        ),
+    ];
+    let notes = notes
+        .into_iter()
+        .filter_map(|(applies, note)| applies.then_some(note));
+    run.notes.iter().cloned().chain(notes).collect()
+}
+
+fn tiles(run: &Run, summary: &Summary) -> String {
+    let peak = match &summary.pendulum {
+        Some(pendulum) => (
+            "Peak |α|, second half",
+            quantity(pendulum.max_abs_alpha_deg, "°"),
+        ),
+        None => (
+            "Peak |y|, second half",
+            quantity(summary.max_abs_output, ""),
+        ),
+    };
+    let missed = match run.last_timing() {
+        Some(_) => format!("{} of {}", summary.missed_steps, summary.engaged_steps),
+        None => quantity(None, ""),
+    };
+    let tiles = [
+        ("Duration", quantity(Some(summary.duration_s), " s")),
+        ("Engaged at", quantity(summary.engaged_at_s, " s")),
+        peak,
+        ("Median latency", quantity(summary.latency_ms.p50, " ms")),
+        ("99th percentile", quantity(summary.latency_ms.p99, " ms")),
+        ("Missed steps", missed),
+    ];
+    let tiles = tiles.map(|(name, value)| format!("<div><dt>{name}</dt><dd>{value}</dd></div>"));
+    format!("<dl>{}</dl>\n", tiles.concat())
+}
+
+fn events(run: &Run) -> String {
+    let rows = run
+        .events
+        .iter()
+        .map(|event| [format!("{:.2} s", event.time), event.text.clone()]);
+    let more = (run.events_left_out > 0)
+        .then(|| ["later".into(), count(run.events_left_out, "more event")]);
+    table("Events", ["Time", "Event"], rows.chain(more))
+}
+
+fn nodes(summary: &Summary) -> String {
+    let rows = summary.nodes.iter().map(|(name, usage)| {
+        [
+            name.clone(),
+            usage.domain.to_string(),
+            quantity(usage.cpu_percent, "%"),
+            quantity(usage.rss_mb_early, " MB"),
+            quantity(usage.rss_mb_end, " MB"),
+        ]
+    });
+    table(
+        "Nodes",
+        [
+            "Node",
+            "ROS domain",
+            "Share of a core",
+            "Memory early",
+            "Memory at the end",
+        ],
+        rows,
+    )
+}
+
+/// Nothing if there are no rows.
+fn table<const N: usize>(
+    title: &str,
+    heads: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> String {
+    let row = |cells: [String; N]| {
+        cells
+            .map(|cell| format!("<td>{}</td>", escape(&cell)))
+            .concat()
+    };
+    let rows: String = rows
+        .map(|cells| format!("<tr>{}</tr>\n", row(cells)))
+        .collect();
+    if rows.is_empty() {
+        return rows;
+    }
+    let heads = heads.map(|head| format!("<th>{head}</th>")).concat();
+    format!("<h2>{title}</h2>\n<table><tr>{heads}</tr>\n{rows}</table>\n")
+}
+
+fn quantity(value: Option<f64>, unit: &str) -> String {
+    value.map_or("–".into(), |value| figure(value) + unit)
+}
+
+/// Three significant digits, or all that a whole number has.
+fn figure(value: f64) -> String {
+    if value == 0.0 {
+        return "0".into();
+    }
+    if !(1e-3..1e7).contains(&value.abs()) {
+        return format!("{value:.2e}");
+    }
+    let decimals = (2.0 - value.abs().log10().floor()).max(0.0) as usize;
+    let text = format!("{value:.decimals$}");
+    if decimals == 0 {
+        text
+    } else {
+        text.trim_end_matches('0').trim_end_matches('.').into()
+    }
+}
+
+fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Names and causes come from the bag, which anyone may have written.
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}

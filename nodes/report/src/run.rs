@@ -1,0 +1,341 @@
+//! What happened in a run, gathered one message at a time.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+
+use crate::Bag;
+use crate::latency::Latencies;
+use crate::messages::{DiagnosticStatus, Encoders, Header, Message, ParameterEvent, StepTiming};
+use crate::trace::{Peaks, Trace};
+
+/// How many of a plant's outputs, and of its inputs, are drawn.
+const MAX_SIGNALS: usize = 6;
+const MAX_EVENTS: usize = 200;
+
+#[derive(Default)]
+pub struct Run {
+    /// `protocol` and `lockstep`, where they are known.
+    pub settings: BTreeMap<String, String>,
+    /// What the reader of a report should know about the recording.
+    pub notes: Vec<String>,
+    pub(crate) samples: Clock,
+    pub(crate) timings: Clock,
+    pub(crate) last_sample: Option<Encoders>,
+    pub(crate) last_timing: Option<StepTiming>,
+    /// In degrees for a pendulum.
+    pub(crate) outputs: Vec<Trace>,
+    pub(crate) inputs: Vec<Trace>,
+    /// |α| in degrees, or the largest of a linear plant's outputs.
+    pub(crate) peaks: Peaks,
+    /// In ms.
+    pub(crate) latencies: Latencies,
+    pub(crate) latency_trace: Option<Trace>,
+    pub(crate) misses: Option<Trace>,
+    pub(crate) missed_steps: u64,
+    pub(crate) driven_steps: u64,
+    pub(crate) engaged_at: Option<f64>,
+    pub(crate) first_fault: Option<String>,
+    pub(crate) events: Vec<Event>,
+    pub(crate) events_left_out: u64,
+    session: Option<u64>,
+    /// The diagnostics that are in error now, with their messages.
+    errors: BTreeMap<String, String>,
+}
+
+pub(crate) struct Event {
+    pub time: f64,
+    pub kind: EventKind,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum EventKind {
+    Engaged,
+    Stopped,
+    Retuned,
+    Other,
+}
+
+/// The plant's time on one topic: steps times the period, which also holds in lockstep.
+#[derive(Default)]
+pub(crate) struct Clock {
+    pub count: u64,
+    /// Steps that the recording lacks.
+    pub skipped: u64,
+    pub first: f64,
+    pub now: f64,
+    pub period: f64,
+    /// The time of step 0 of the hardware node's latest start.
+    origin: f64,
+    /// The last step and its wall-clock stamp.
+    last: Option<(u64, f64)>,
+}
+
+impl Run {
+    /// Reads a whole bag. One that is cut short or damaged part of the way gives a run with a note.
+    pub fn from_bag(path: &Path) -> Result<Run> {
+        let mut bag = Bag::open(path)?;
+        let mut run = Run::default();
+        for message in &mut bag {
+            match message {
+                Ok(message) => run.push(message),
+                Err(error) if run.steps() < 2 => return Err(error),
+                Err(error) => run.notes.push(format!("Reading stopped early: {error:#}.")),
+            }
+        }
+        let cause = if bag.was_cut_short() {
+            "the recording was cut short before its first step was written"
+        } else {
+            "this bag has no step of a run: record the topics encoders and timing"
+        };
+        ensure!(run.steps() > 0, "{}: {cause}", path.display());
+        if bag.was_cut_short() {
+            run.notes
+                .push("The recording was cut short; this covers what had been written.".into());
+        }
+        run.settings.extend(bag.settings().clone());
+        Ok(run)
+    }
+
+    pub fn push(&mut self, message: Message) {
+        match message {
+            Message::Encoders(sample) => self.push_sample(sample),
+            Message::Timing(timing) => self.push_timing(timing),
+            Message::Command(command) => {
+                if self
+                    .session
+                    .replace(command.session)
+                    .is_some_and(|old| old != command.session)
+                {
+                    self.note_event(
+                        EventKind::Other,
+                        "A new session: the controller started again".into(),
+                    );
+                }
+            }
+            Message::Diagnostics(array) => array
+                .status
+                .into_iter()
+                .for_each(|status| self.push_status(status)),
+            Message::Parameters(event) => self.push_parameters(event),
+        }
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.samples.count.max(self.timings.count)
+    }
+
+    pub fn missed_steps(&self) -> u64 {
+        self.missed_steps
+    }
+
+    pub fn last_sample(&self) -> Option<&Encoders> {
+        self.last_sample.as_ref()
+    }
+
+    pub fn last_timing(&self) -> Option<&StepTiming> {
+        self.last_timing.as_ref()
+    }
+
+    pub fn is_pendulum(&self) -> bool {
+        self.last_sample.as_ref().is_some_and(is_pendulum)
+    }
+
+    /// The first step's time and the end of the last step.
+    pub(crate) fn span(&self) -> (f64, f64) {
+        let clocks = [&self.samples, &self.timings]
+            .into_iter()
+            .filter(|clock| clock.count > 0);
+        let spans = clocks.map(|clock| (clock.first, clock.now + clock.period));
+        spans
+            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+            .unwrap_or_default()
+    }
+
+    pub(crate) fn period(&self) -> f64 {
+        self.samples.period.max(self.timings.period)
+    }
+
+    fn push_sample(&mut self, sample: Encoders) {
+        let Some(time) = self
+            .samples
+            .tick(sample.step, sample.period, &sample.header)
+        else {
+            return;
+        };
+        if is_pendulum(&sample) {
+            let degrees = sample.angles.iter().map(|angle| angle.to_degrees());
+            extend(&mut self.outputs, time, sample.period, degrees);
+            self.peaks.push(time, sample.angles[1].to_degrees().abs());
+        } else {
+            extend(
+                &mut self.outputs,
+                time,
+                sample.period,
+                sample.angles.iter().copied(),
+            );
+            self.peaks.push(
+                time,
+                sample
+                    .angles
+                    .iter()
+                    .fold(0.0, |peak, value| value.abs().max(peak)),
+            );
+            // An encoder has few values, but a smooth decay would keep every sample.
+            self.peaks.forget_before(self.samples.halfway());
+        }
+        self.last_sample = Some(sample);
+    }
+
+    fn push_timing(&mut self, timing: StepTiming) {
+        let Some(time) = self
+            .timings
+            .tick(timing.step, timing.period, &timing.header)
+        else {
+            return;
+        };
+        let new_trace = || Trace::new(timing.period);
+        extend(
+            &mut self.inputs,
+            time,
+            timing.period,
+            timing.applied.iter().copied(),
+        );
+        self.latencies.push(timing.latency * 1e3);
+        self.latency_trace
+            .get_or_insert_with(new_trace)
+            .push(time, timing.latency * 1e3);
+        // Every step goes in, so that the buckets are as wide as those of the other traces.
+        self.misses
+            .get_or_insert_with(new_trace)
+            .push(time, f64::from(timing.missed));
+        self.missed_steps += u64::from(timing.missed);
+        if timing.is_driving() {
+            self.driven_steps += 1;
+            self.engaged_at.get_or_insert(time);
+        }
+        if timing.state == StepTiming::FAULT {
+            self.first_fault.get_or_insert_with(|| timing.fault.clone());
+        }
+        if let Some((kind, text)) = change(self.last_timing.as_ref(), &timing) {
+            self.note_event(kind, text);
+        }
+        self.last_timing = Some(timing);
+    }
+
+    fn push_status(&mut self, status: DiagnosticStatus) {
+        if let Some(protocol) = status.value("protocol") {
+            self.settings.insert("protocol".into(), protocol.into());
+        }
+        // Links are down until the nodes have found each other, which is no event.
+        if status.level != DiagnosticStatus::ERROR || self.session.is_none() {
+            self.errors.remove(&status.name);
+        } else if self.errors.len() < MAX_EVENTS
+            && self.errors.get(&status.name) != Some(&status.message)
+        {
+            self.note_event(
+                EventKind::Other,
+                format!("{}: {}", status.name, status.message),
+            );
+            self.errors.insert(status.name, status.message);
+        }
+    }
+
+    fn push_parameters(&mut self, event: ParameterEvent) {
+        if let Some(protocol) = event
+            .new_parameters
+            .iter()
+            .find(|new| new.name == "protocol")
+        {
+            self.settings
+                .insert("protocol".into(), protocol.text.clone());
+        }
+        let names: Vec<&str> = event
+            .changed_parameters
+            .iter()
+            .map(|changed| changed.name.as_str())
+            .collect();
+        if !names.is_empty() {
+            self.note_event(
+                EventKind::Retuned,
+                format!("{} set {}", event.node, names.join(", ")),
+            );
+        }
+    }
+
+    fn note_event(&mut self, kind: EventKind, text: String) {
+        if self.events.len() < MAX_EVENTS {
+            let time = if self.timings.count > 0 {
+                self.timings.now
+            } else {
+                self.samples.now
+            };
+            self.events.push(Event { time, kind, text });
+        } else {
+            self.events_left_out += 1;
+        }
+    }
+}
+
+impl Clock {
+    pub fn halfway(&self) -> f64 {
+        self.first.midpoint(self.now)
+    }
+
+    /// The step's time; `None` for lockstep's repeat of a sample, or a period that cannot be.
+    fn tick(&mut self, step: u64, period: f64, header: &Header) -> Option<f64> {
+        if !(1e-9..1e9).contains(&period) {
+            return None;
+        }
+        let (elapsed, stamp) = (step as f64 * period, header.stamp.seconds());
+        match self.last.replace((step, stamp)) {
+            None => self.first = elapsed,
+            Some((last, _)) if step == last => return None,
+            Some((last, _)) if step > last => {
+                self.skipped = self.skipped.saturating_add(step - last - 1)
+            }
+            // The hardware node has started again, and only the wall clock says how much later.
+            Some((_, then)) => self.origin = self.now + (stamp - then).max(period) - elapsed,
+        }
+        self.count += 1;
+        self.period = period;
+        self.now = self.origin + elapsed;
+        Some(self.now)
+    }
+}
+
+fn is_pendulum(sample: &Encoders) -> bool {
+    !sample.counts.is_empty() && sample.angles.len() == 2
+}
+
+fn extend(traces: &mut Vec<Trace>, time: f64, period: f64, values: impl Iterator<Item = f64>) {
+    for (index, value) in values.take(MAX_SIGNALS).enumerate() {
+        if index == traces.len() {
+            traces.push(Trace::new(period));
+        }
+        traces[index].push(time, value);
+    }
+}
+
+/// What the motor's state changing from one step to the next amounts to.
+fn change(before: Option<&StepTiming>, now: &StepTiming) -> Option<(EventKind, String)> {
+    let was_driving = before.is_some_and(StepTiming::is_driving);
+    let (kind, text) = match now.state {
+        _ if before.is_some_and(|before| now.step < before.step) => {
+            (EventKind::Stopped, "The hardware node started again".into())
+        }
+        state if state == before.map_or(StepTiming::WAITING, |before| before.state) => return None,
+        _ if now.is_driving() && was_driving => return None,
+        _ if now.is_driving() && before.is_none() && now.step > 0 => {
+            (EventKind::Other, "Control was already engaged".into())
+        }
+        _ if now.is_driving() => (EventKind::Engaged, "Control engaged".into()),
+        StepTiming::FAULT => (EventKind::Stopped, format!("Fault: {}", now.fault)),
+        StepTiming::DISABLED => (EventKind::Stopped, "The motor was disabled".into()),
+        _ if was_driving => (EventKind::Stopped, "Control disengaged".into()),
+        _ => (EventKind::Other, "Waiting to engage".into()),
+    };
+    Some((kind, text))
+}

@@ -1,0 +1,124 @@
+//! `summary.json`: a run's figures and its verdict. docs/runs.md describes each field.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use crate::Run;
+use crate::messages::StepTiming;
+
+/// Past this |α| after engagement the pendulum has fallen, whatever the safety limits were set to.
+const FALLEN_DEG: f64 = 60.0;
+
+#[derive(Serialize)]
+pub struct Summary {
+    pub protocol: Option<String>,
+    pub lockstep: bool,
+    pub period_s: f64,
+    pub duration_s: f64,
+    pub steps: u64,
+    pub engaged_steps: u64,
+    pub missed_steps: u64,
+    pub unrecorded_steps: u64,
+    pub engaged_at_s: Option<f64>,
+    pub latency_ms: LatencyMs,
+    #[serde(flatten)]
+    pub pendulum: Option<Pendulum>,
+    /// For a linear plant, over the second half.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_abs_output: Option<f64>,
+    /// Why the run failed, if it did.
+    pub failure: Option<String>,
+    /// Whether it was stopped before its time.
+    pub interrupted: bool,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub nodes: BTreeMap<String, Usage>,
+}
+
+/// From sample read to command received, over the steps whose command came in time.
+#[derive(Serialize)]
+pub struct LatencyMs {
+    pub min: Option<f64>,
+    pub mean: Option<f64>,
+    pub p50: Option<f64>,
+    pub p99: Option<f64>,
+    pub max: Option<f64>,
+}
+
+#[derive(Serialize)]
+pub struct Pendulum {
+    pub balanced: bool,
+    /// Over the second half.
+    pub max_abs_alpha_deg: Option<f64>,
+}
+
+/// What one node's process used.
+#[derive(Clone, Copy, Serialize)]
+pub struct Usage {
+    pub domain: u32,
+    /// Of one core.
+    pub cpu_percent: Option<f64>,
+    pub rss_mb_early: Option<f64>,
+    pub rss_mb_end: Option<f64>,
+}
+
+impl Run {
+    pub fn summary(&self) -> Summary {
+        let (start, end) = self.span();
+        let failure = self.failure();
+        let peak = self.peaks.since(self.samples.halfway());
+        let latencies = &self.latencies;
+        Summary {
+            protocol: self.settings.get("protocol").cloned(),
+            lockstep: self
+                .settings
+                .get("lockstep")
+                .is_some_and(|value| value == "true"),
+            period_s: self.period(),
+            duration_s: to_nanosecond(end - start),
+            steps: self.steps(),
+            engaged_steps: self.driven_steps,
+            missed_steps: self.missed_steps,
+            unrecorded_steps: self.samples.skipped.max(self.timings.skipped),
+            engaged_at_s: self.engaged_at.map(to_nanosecond),
+            latency_ms: LatencyMs {
+                min: latencies.range().map(|range| range.0),
+                mean: latencies.mean(),
+                p50: latencies.quantile(0.5),
+                p99: latencies.quantile(0.99),
+                max: latencies.range().map(|range| range.1),
+            },
+            pendulum: self.is_pendulum().then(|| Pendulum {
+                balanced: self.engaged_at.is_some() && failure.is_none(),
+                max_abs_alpha_deg: peak,
+            }),
+            max_abs_output: peak.filter(|_| !self.is_pendulum()),
+            failure,
+            interrupted: false,
+            nodes: BTreeMap::new(),
+        }
+    }
+
+    /// Without the timing topic there is no telling, and so no failure.
+    fn failure(&self) -> Option<String> {
+        let last = self.last_timing.as_ref()?;
+        let worst = self.engaged_at.and_then(|time| self.peaks.since(time));
+        let fell = self.is_pendulum() && worst.is_some_and(|angle| angle > FALLEN_DEG);
+        Some(match &self.first_fault {
+            Some(fault) if fell => format!("the pendulum fell (fault: {fault})"),
+            Some(fault) => format!("the motor was stopped by a fault: {fault}"),
+            None if fell => "the pendulum fell".into(),
+            None if self.engaged_at.is_none() => "control never engaged".into(),
+            None if last.is_driving() => return None,
+            None if last.state == StepTiming::DISABLED => {
+                "the motor was disabled at the end".into()
+            }
+            None => "control had disengaged at the end".into(),
+        })
+    }
+}
+
+/// 87 steps of 0.04 s are 3.48 s, not 3.4800000000000004.
+fn to_nanosecond(seconds: f64) -> f64 {
+    (seconds * 1e9).round() / 1e9
+}
