@@ -1,1 +1,22 @@
 //! Plant models, rigs and the safety supervisor, free of ROS.
+//!
+//! A [`Sampler`] joins a [`Rig`] to the safety rules. It reads no clock: the hardware node tells
+//! it when a period is over and how long each command took, and tests run it in virtual time.
+
+mod hand;
+mod linear;
+mod pendulum;
+pub mod quanser;
+mod rig;
+mod sampler;
+mod settings;
+mod simulated;
+mod supervisor;
+
+pub use linear::{LinearModel, LinearPlant};
+pub use pendulum::{MODELS, Pendulum, linear_model};
+pub use rig::{Rig, RigError, Sample};
+pub use sampler::{Command, Counters, Outcome, Sampler};
+pub use settings::{RigSettings, Settings, specs};
+pub use simulated::SimulatedPendulum;
+pub use supervisor::{Fault, Limits, State};

@@ -1,0 +1,305 @@
+//! The sampled-data loop: a rig under the supervisor, one numbered step at a time.
+
+use crate::supervisor::Supervisor;
+use crate::{Fault, Limits, Rig, RigError, Sample, Settings, State};
+
+/// Reads the rig, takes commands and drives the motor. Dropping it sets the motor to zero.
+///
+/// Call [`prepare`](Self::prepare) until it is true, [`start`](Self::start) once, and then
+/// [`tick`](Self::tick) at the end of each period.
+pub struct Sampler {
+    rig: Box<dyn Rig>,
+    supervisor: Supervisor,
+    period: f64,
+    delayed: bool,
+    lockstep: bool,
+    /// `None` before the start and after the stop.
+    open: Option<OpenStep>,
+    sample: Sample,
+    /// The admitted command that waits for the next step.
+    pending: Vec<f64>,
+    outcome: Outcome,
+    counters: Counters,
+    /// Whether the rig may be at anything but zero.
+    live: bool,
+}
+
+/// The controller's answer to one sample.
+#[derive(Clone, Copy, Debug)]
+pub struct Command<'a> {
+    pub step: u64,
+    /// Changes whenever the controller starts from its initial state.
+    pub session: u64,
+    pub values: &'a [f64],
+    /// s since the newest sample was read.
+    pub latency: f64,
+}
+
+/// What became of one sample.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outcome {
+    pub step: u64,
+    /// s; `None` if no command came in time.
+    pub latency: Option<f64>,
+    /// The motor was engaged and no command came in time.
+    pub missed: bool,
+    pub state: State,
+    pub fault: Option<Fault>,
+    /// What the motor got for this sample, after limits.
+    pub applied: Vec<f64>,
+}
+
+/// Totals since the start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counters {
+    /// Steps that are closed.
+    pub steps: u64,
+    pub missed: u64,
+    /// Commands that were late, repeated, or for a step not yet read.
+    pub dropped: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct OpenStep {
+    was_read: bool,
+    latency: Option<f64>,
+    has_pending: bool,
+    /// s of this period that a simulated rig has already moved through.
+    advanced: f64,
+}
+
+impl Sampler {
+    pub fn new(rig: Box<dyn Rig>, settings: &Settings) -> Sampler {
+        let supervisor = Supervisor::new(settings.limits, rig.inputs(), settings.start_enabled);
+        Sampler {
+            outcome: Outcome {
+                step: 0,
+                latency: None,
+                missed: false,
+                state: supervisor.state(),
+                fault: None,
+                applied: Vec::new(),
+            },
+            pending: vec![0.0; rig.inputs()],
+            rig,
+            supervisor,
+            period: settings.period,
+            delayed: settings.delayed,
+            lockstep: settings.lockstep,
+            open: None,
+            sample: Sample::default(),
+            counters: Counters::default(),
+            live: false,
+        }
+    }
+
+    /// See [`Rig::prepare`].
+    pub fn prepare(&mut self) -> Result<bool, RigError> {
+        self.rig.prepare()
+    }
+
+    /// Reads step 0.
+    pub fn start(&mut self) {
+        self.read();
+    }
+
+    /// Closes the open step, whose [`outcome`](Self::outcome) is then known, and reads the next.
+    pub fn tick(&mut self) {
+        let Some(closing) = self.open else {
+            return;
+        };
+        self.rig.advance(self.period - closing.advanced);
+        let unanswered = closing.latency.is_none();
+        self.outcome.step = self.counters.steps;
+        self.outcome.latency = closing.latency;
+        self.outcome.missed = unanswered && self.supervisor.is_driving();
+        self.counters.steps += 1;
+        self.counters.missed += u64::from(self.outcome.missed);
+        if self.delayed {
+            if unanswered {
+                self.supervisor.miss();
+            }
+            // The new sample comes first, so that a fallen pendulum gets no further command.
+            self.read();
+            if closing.has_pending {
+                self.supervisor.apply(&self.pending);
+            }
+            self.actuate();
+            self.record();
+        } else {
+            if unanswered {
+                self.record();
+                self.supervisor.miss();
+                if self.outcome.missed {
+                    self.outcome.state = State::Holding;
+                }
+                self.supervisor.end_hold_if_spent();
+            }
+            self.read();
+            self.release_if_idle();
+        }
+    }
+
+    /// Takes a command on its arrival. Returns whether it answers the open step in time.
+    pub fn command(&mut self, command: Command<'_>) -> bool {
+        let in_time = self.lockstep || command.latency <= self.period;
+        let wanted = in_time && command.step == self.counters.steps;
+        let Some(open) = (self.open.as_mut()).filter(|open| wanted && open.latency.is_none())
+        else {
+            self.counters.dropped += 1;
+            return false;
+        };
+        open.latency = Some(command.latency);
+        let admitted = self.supervisor.admit(command.session, command.values);
+        if self.delayed {
+            open.has_pending = admitted;
+            if admitted {
+                self.pending.copy_from_slice(command.values);
+            }
+            self.release_if_idle();
+        } else {
+            if !self.lockstep {
+                // Short of the whole period, which would end a linear plant's step.
+                open.advanced = command.latency.clamp(0.0, 0.999 * self.period);
+                self.rig.advance(open.advanced);
+            }
+            if admitted {
+                self.supervisor.apply(command.values);
+            }
+            self.actuate();
+            self.record();
+        }
+        true
+    }
+
+    /// Ends the run with the motor at zero. Later commands and ticks do nothing.
+    pub fn stop(&mut self) -> Result<(), RigError> {
+        self.open = None;
+        self.supervisor.disengage();
+        self.release()
+    }
+
+    /// Lets the motor engage by the usual rule. A fault must be reset first.
+    pub fn enable(&mut self) -> Result<(), Fault> {
+        if let Some(fault) = self.supervisor.fault() {
+            return Err(fault.clone());
+        }
+        self.supervisor.set_enabled(true);
+        Ok(())
+    }
+
+    /// Sets the motor to zero now, and keeps it there.
+    pub fn disable(&mut self) -> Result<(), RigError> {
+        self.supervisor.set_enabled(false);
+        self.release()
+    }
+
+    /// Returns the fault that was cleared, if there was one.
+    pub fn reset_fault(&mut self) -> Result<Option<Fault>, RigError> {
+        let fault = self.supervisor.fault().cloned();
+        if fault.is_some() {
+            self.rig.recover()?;
+            self.supervisor.reset_fault();
+        }
+        Ok(fault)
+    }
+
+    /// A lower limit also cuts the command in force.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.supervisor.set_limits(limits);
+        self.actuate();
+    }
+
+    /// See [`Rig::push`].
+    pub fn push(&mut self, velocity: f64) -> Result<(), RigError> {
+        self.rig.push(velocity)
+    }
+
+    /// The open step's number and sample, unless the rig could not be read.
+    pub fn sample(&self) -> Option<(u64, &Sample)> {
+        let open = self.open?;
+        open.was_read.then_some((self.counters.steps, &self.sample))
+    }
+
+    /// What became of the step that [`tick`](Self::tick) has just closed.
+    pub fn outcome(&self) -> &Outcome {
+        &self.outcome
+    }
+
+    pub fn state(&self) -> State {
+        self.supervisor.state()
+    }
+
+    /// Whether the motor is engaged, or lacks only commands to engage.
+    pub fn is_ready(&self) -> bool {
+        self.supervisor.is_ready()
+    }
+
+    /// The state, with its cause if it has one.
+    pub fn describe(&self) -> String {
+        match (self.state(), self.supervisor.fault()) {
+            (state, Some(fault)) => format!("{state}: {fault}"),
+            (state @ State::Waiting, _) => {
+                format!("{state}: {}", self.supervisor.waiting_because())
+            }
+            (state, _) => state.to_string(),
+        }
+    }
+
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    fn read(&mut self) {
+        let result = self.rig.read(&mut self.sample);
+        self.open = Some(OpenStep {
+            was_read: result.is_ok(),
+            ..OpenStep::default()
+        });
+        match result {
+            Ok(()) => self.supervisor.observe(&self.sample),
+            Err(error) => self.supervisor.trip(error.into()),
+        }
+    }
+
+    fn actuate(&mut self) {
+        if self.supervisor.is_driving() {
+            self.live = true;
+            if let Err(error) = self.rig.drive(self.supervisor.output()) {
+                self.supervisor.trip(error.into());
+            }
+        }
+        self.release_if_idle();
+    }
+
+    fn release_if_idle(&mut self) {
+        if !self.supervisor.is_driving() {
+            // A failure is latched as a fault, and tried again at each step.
+            let _ = self.release();
+        }
+    }
+
+    fn release(&mut self) -> Result<(), RigError> {
+        if self.live {
+            self.rig
+                .release()
+                .inspect_err(|error| self.supervisor.trip(error.clone().into()))?;
+            self.live = false;
+        }
+        Ok(())
+    }
+
+    fn record(&mut self) {
+        self.outcome.state = self.supervisor.state();
+        self.outcome.fault = self.supervisor.fault().cloned();
+        self.outcome.applied.clear();
+        self.outcome.applied.extend(self.supervisor.output());
+    }
+}
+
+impl Drop for Sampler {
+    fn drop(&mut self) {
+        // Nobody is left to tell. A rig that cannot be zeroed leaves its watchdog running.
+        let _ = self.stop();
+    }
+}

@@ -1,0 +1,231 @@
+//! The parameters of the rig and of the safety rules.
+
+use std::f64::consts::PI;
+
+use splitloop_params::{ParamError, Params, Spec};
+
+use crate::supervisor::AngleLimits;
+use crate::{
+    Limits, LinearModel, LinearPlant, MODELS, Pendulum, Rig, RigError, SimulatedPendulum, quanser,
+};
+
+/// Checked settings. The defaults are the paper's experiment, simulated.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    pub rig: RigSettings,
+    /// s.
+    pub period: f64,
+    /// Whether a command waits for the next step.
+    pub delayed: bool,
+    /// Whether time stands still while a sample waits for its command.
+    pub lockstep: bool,
+    pub start_enabled: bool,
+    pub limits: Limits,
+}
+
+/// Which rig to open.
+#[derive(Clone, Debug, PartialEq)]
+pub enum RigSettings {
+    Simulated { model: Pendulum, hold_angle: f64 },
+    Linear { model: LinearModel, x0: Vec<f64> },
+    Quanser(quanser::Settings),
+}
+
+/// Every parameter that [`Settings::from_params`] reads.
+pub fn specs() -> Vec<Spec> {
+    let mut specs = plant_specs();
+    specs.extend(safety_specs());
+    specs.extend(quanser::specs());
+    specs
+}
+
+impl Settings {
+    pub fn from_params(params: &Params) -> Result<Settings, ParamError> {
+        Settings::check(params).map_err(|error| params.locate(error))
+    }
+
+    /// Opens the rig that was asked for, or fails: it never stands in a simulation for hardware.
+    pub fn open_rig(&self) -> Result<Box<dyn Rig>, RigError> {
+        Ok(match &self.rig {
+            RigSettings::Simulated { model, hold_angle } => {
+                Box::new(SimulatedPendulum::new(*model).with_hand(*hold_angle))
+            }
+            RigSettings::Linear { model, x0 } => {
+                Box::new(LinearPlant::new(model.clone(), x0.clone(), self.period))
+            }
+            RigSettings::Quanser(settings) => {
+                Box::new(quanser::QuanserRig::open(settings, self.period)?)
+            }
+        })
+    }
+
+    fn check(params: &Params) -> Result<Settings, ParamError> {
+        let period = params.number("period");
+        let lockstep = params.boolean("lockstep");
+        let rig = match params.text("rig") {
+            "linear" => {
+                let (model, x0) = LinearModel::from_params(params)?;
+                RigSettings::Linear { model, x0 }
+            }
+            "quanser" if lockstep => {
+                let cause = "a real rig cannot wait for commands: it needs a simulated one";
+                return Err(ParamError::new("lockstep", cause));
+            }
+            "quanser" => RigSettings::Quanser(quanser::Settings::from_params(params)?),
+            _ => RigSettings::Simulated {
+                model: Pendulum::named(params.text("model"))
+                    .ok_or_else(|| ParamError::new("model", "no such model"))?,
+                hold_angle: params.number("simulation.hold_angle"),
+            },
+        };
+        Ok(Settings {
+            limits: limits(params, &rig, period)?,
+            rig,
+            period,
+            delayed: params.integer("delay_steps") == 1,
+            lockstep,
+            start_enabled: params.boolean("safety.start_enabled"),
+        })
+    }
+}
+
+/// The whole periods that cover a time.
+pub(crate) fn steps_in(seconds: f64, period: f64) -> u64 {
+    // 0.28 / 0.04 is a hair over 7.
+    (seconds / period - 1e-9).ceil() as u64
+}
+
+fn limits(params: &Params, rig: &RigSettings, period: f64) -> Result<Limits, ParamError> {
+    let steps = |name| steps_in(params.number(name), period);
+    let hold_steps = steps("safety.hold_time");
+    if let RigSettings::Linear { .. } = rig {
+        let limit = params.number("safety.input_limit");
+        return Ok(Limits {
+            command: if limit > 0.0 { limit } else { f64::INFINITY },
+            hold_steps,
+            warmup_steps: 0,
+            saturation_steps: u64::MAX,
+            angles: None,
+        });
+    }
+    let angles = AngleLimits {
+        arm: params.number("safety.arm_limit"),
+        engage: params.number("safety.engage_angle"),
+        fall: params.number("safety.fall_angle"),
+    };
+    if angles.engage >= angles.fall {
+        let cause = format!(
+            "{} must be less than safety.fall_angle, which is {}",
+            angles.engage, angles.fall
+        );
+        return Err(ParamError::new("safety.engage_angle", cause));
+    }
+    Ok(Limits {
+        command: params.number("safety.voltage_limit"),
+        hold_steps,
+        warmup_steps: steps("safety.warmup_time"),
+        saturation_steps: steps("safety.saturation_time"),
+        angles: Some(angles),
+    })
+}
+
+fn plant_specs() -> Vec<Spec> {
+    vec![
+        Spec::text(
+            "rig",
+            "simulated",
+            "What to drive: the simulated pendulum, the linear model in plant.*, or Quanser hardware",
+        )
+        .one_of(&["simulated", "linear", "quanser"]),
+        Spec::text("model", "srv02", "Which rotary pendulum the rig is").one_of(&MODELS),
+        Spec::number("period", 0.04, "Sampling period, in s").range(1e-5, 3600),
+        Spec::integer(
+            "delay_steps",
+            1,
+            "1 applies a command at the next sample, 0 on its arrival",
+        )
+        .range(0, 1),
+        Spec::boolean(
+            "lockstep",
+            false,
+            "For tests: take the next simulated step as soon as a command answers this one",
+        ),
+        Spec::numbers("plant.A", &[], "Discrete linear plant: A, row after row"),
+        Spec::numbers("plant.B", &[], "Discrete linear plant: B, row after row"),
+        Spec::numbers("plant.C", &[], "Discrete linear plant: C, row after row"),
+        Spec::numbers(
+            "plant.x0",
+            &[],
+            "Discrete linear plant: initial state; empty is zero",
+        ),
+        Spec::number(
+            "simulation.hold_angle",
+            0.02,
+            "Where the simulated hand holds the pendulum until the motor engages, in rad from upright",
+        )
+        .range(-PI, PI),
+    ]
+}
+
+fn safety_specs() -> Vec<Spec> {
+    let limit = |name, default, (low, high): (f64, f64), description| {
+        Spec::number(name, default, description)
+            .range(low, high)
+            .tunable()
+    };
+    vec![
+        Spec::boolean(
+            "safety.start_enabled",
+            true,
+            "Whether the motor may engage without a call of ~/enable",
+        ),
+        limit(
+            "safety.voltage_limit",
+            10.0,
+            (0.01, 24.0),
+            "A pendulum's motor voltage is clipped to this magnitude, in V",
+        ),
+        limit(
+            "safety.input_limit",
+            0.0,
+            (0.0, 1e12),
+            "Each input of a linear plant is clipped to this magnitude; 0 for no limit",
+        ),
+        limit(
+            "safety.arm_limit",
+            1.57,
+            (0.01, 3.1),
+            "Arm travel from its centre that is a fault, in rad; the motor engages within half of it",
+        ),
+        limit(
+            "safety.engage_angle",
+            0.175,
+            (0.001, 1.5),
+            "The motor engages only with the pendulum this near upright, in rad",
+        ),
+        limit(
+            "safety.fall_angle",
+            0.52,
+            (0.01, 1.57),
+            "The pendulum has fallen once it is this far from upright, in rad",
+        ),
+        limit(
+            "safety.warmup_time",
+            0.4,
+            (0.0, 60.0),
+            "How long commands must arrive, with the pendulum upright, before the motor engages, in s",
+        ),
+        limit(
+            "safety.hold_time",
+            0.2,
+            (0.0, 3600.0),
+            "How long the last command is held when commands are missed, in s",
+        ),
+        limit(
+            "safety.saturation_time",
+            1.0,
+            (0.01, 3600.0),
+            "How long a pendulum's voltage may stay at its limit before that is a fault, in s",
+        ),
+    ]
+}

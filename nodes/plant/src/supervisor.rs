@@ -1,0 +1,257 @@
+//! The safety rules: what the motor may get, given the samples and the commands so far.
+
+use std::fmt;
+
+use crate::{RigError, Sample};
+
+/// What the motor is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    /// At zero until the engagement rule is met.
+    Waiting,
+    Engaged,
+    /// A command was missed, and the last one is held.
+    Holding,
+    /// At zero until it is enabled.
+    Disabled,
+    /// At zero until the fault is reset.
+    Fault,
+}
+
+/// Why the motor stopped and stays stopped. Angles are in radians.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Fault {
+    #[error("the pendulum fell: {:.1}° from upright is past safety.fall_angle", .0.to_degrees())]
+    Fell(f64),
+    #[error("the arm ran to {:.1}°, past safety.arm_limit", .0.to_degrees())]
+    ArmTravel(f64),
+    #[error("the voltage stayed at its limit for longer than safety.saturation_time")]
+    Saturated,
+    #[error("a command was not a finite number")]
+    NotFinite,
+    #[error("a command had {given} values, but the plant takes {needed}")]
+    WrongSize { given: usize, needed: usize },
+    #[error(transparent)]
+    Rig(#[from] RigError),
+}
+
+/// The `safety.*` parameters, with times in steps and angles in radians. A rule that does not apply
+/// to the rig has an infinite limit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Limits {
+    pub(crate) command: f64,
+    pub(crate) hold_steps: u64,
+    pub(crate) warmup_steps: u64,
+    pub(crate) saturation_steps: u64,
+    /// `None` for a linear plant.
+    pub(crate) angles: Option<AngleLimits>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct AngleLimits {
+    pub arm: f64,
+    pub engage: f64,
+    pub fall: f64,
+}
+
+pub(crate) struct Supervisor {
+    limits: Limits,
+    enabled: bool,
+    fault: Option<Fault>,
+    driving: bool,
+    /// Zero unless driving.
+    output: Vec<f64>,
+    session: Option<u64>,
+    /// What the last sample lacks for engaging.
+    obstacle: Option<&'static str>,
+    /// Commands received since the controller started and the pose became right.
+    warmed: u64,
+    /// Steps in a row with no command.
+    misses: u64,
+    /// Commands in a row at the limit.
+    saturated: u64,
+}
+
+impl Supervisor {
+    pub fn new(limits: Limits, inputs: usize, enabled: bool) -> Supervisor {
+        Supervisor {
+            limits,
+            enabled,
+            fault: None,
+            driving: false,
+            output: vec![0.0; inputs],
+            session: None,
+            obstacle: Some("no sample has been read"),
+            warmed: 0,
+            misses: 0,
+            saturated: 0,
+        }
+    }
+
+    pub fn observe(&mut self, sample: &Sample) {
+        self.obstacle = None;
+        let Some(limits) = self.limits.angles else {
+            return;
+        };
+        let (arm, alpha) = (sample.arm_travel, sample.measurement[1]);
+        if alpha.abs() > limits.engage {
+            self.obstacle = Some("the pendulum is not upright");
+        } else if arm.abs() > limits.arm / 2.0 {
+            self.obstacle = Some("the arm is too far from its centre");
+        }
+        if !self.driving {
+            if self.obstacle.is_some() {
+                self.warmed = 0;
+            }
+        } else if alpha.abs() > limits.fall {
+            self.out_of_bounds(Fault::Fell(alpha));
+        } else if arm.abs() > limits.arm {
+            self.out_of_bounds(Fault::ArmTravel(arm));
+        }
+    }
+
+    /// Vets a command on its arrival. Only one that passes may go to [`apply`](Self::apply).
+    pub fn admit(&mut self, session: u64, values: &[f64]) -> bool {
+        if self.session.replace(session) != Some(session) {
+            self.disengage();
+        }
+        let (given, needed) = (values.len(), self.output.len());
+        if given != needed {
+            self.trip(Fault::WrongSize { given, needed });
+        } else if !values.iter().all(|value| value.is_finite()) {
+            self.trip(Fault::NotFinite);
+        } else {
+            return true;
+        }
+        false
+    }
+
+    pub fn apply(&mut self, values: &[f64]) {
+        self.misses = 0;
+        if !self.is_ready() {
+            return;
+        }
+        if !self.driving && self.warmed < self.limits.warmup_steps {
+            self.warmed += 1;
+            return;
+        }
+        self.driving = true;
+        self.output.copy_from_slice(values);
+        self.saturated = if self.clamp() { self.saturated + 1 } else { 0 };
+        if self.saturated > self.limits.saturation_steps {
+            self.trip(Fault::Saturated);
+        }
+    }
+
+    /// A step has passed with no command.
+    pub fn miss(&mut self) {
+        self.misses += 1;
+        if self.misses > self.limits.hold_steps {
+            self.disengage();
+        }
+    }
+
+    /// With no delay, a miss is known only once the last command has been held through that step.
+    /// This stops the motor if that step was the last one allowed.
+    pub fn end_hold_if_spent(&mut self) {
+        if self.driving && self.misses >= self.limits.hold_steps.max(1) {
+            self.disengage();
+        }
+    }
+
+    /// Keeps the first cause: what follows it is usually its consequence.
+    pub fn trip(&mut self, fault: Fault) {
+        self.fault.get_or_insert(fault);
+        self.disengage();
+    }
+
+    pub fn reset_fault(&mut self) {
+        self.fault = None;
+    }
+
+    pub fn set_enabled(&mut self, enabled: bool) {
+        self.enabled = enabled;
+        if !enabled {
+            self.disengage();
+        }
+    }
+
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.limits = limits;
+        self.clamp();
+    }
+
+    pub fn disengage(&mut self) {
+        self.driving = false;
+        self.output.fill(0.0);
+        self.warmed = 0;
+        self.saturated = 0;
+    }
+
+    pub fn state(&self) -> State {
+        match (self.driving, self.misses) {
+            _ if self.fault.is_some() => State::Fault,
+            _ if !self.enabled => State::Disabled,
+            (false, _) => State::Waiting,
+            (true, 0) => State::Engaged,
+            (true, _) => State::Holding,
+        }
+    }
+
+    /// Whether the motor is engaged, or lacks only commands to engage.
+    pub fn is_ready(&self) -> bool {
+        self.driving || (self.enabled && self.fault.is_none() && self.obstacle.is_none())
+    }
+
+    pub fn is_driving(&self) -> bool {
+        self.driving
+    }
+
+    /// Why the state is [`State::Waiting`].
+    pub fn waiting_because(&self) -> &'static str {
+        if self.session.is_none() || self.misses > 0 {
+            "no commands arrive in time"
+        } else {
+            self.obstacle.unwrap_or("the controller is warming up")
+        }
+    }
+
+    pub fn fault(&self) -> Option<&Fault> {
+        self.fault.as_ref()
+    }
+
+    pub fn output(&self) -> &[f64] {
+        &self.output
+    }
+
+    /// While holding, the lost commands are to blame, and losing them latches no fault.
+    fn out_of_bounds(&mut self, fault: Fault) {
+        if self.misses > 0 {
+            self.disengage();
+        } else {
+            self.trip(fault);
+        }
+    }
+
+    /// Whether any value was past the limit.
+    fn clamp(&mut self) -> bool {
+        let limit = self.limits.command;
+        let past = self.output.iter().any(|value| value.abs() >= limit);
+        for value in &mut self.output {
+            *value = value.clamp(-limit, limit);
+        }
+        past
+    }
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            State::Waiting => "waiting",
+            State::Engaged => "engaged",
+            State::Holding => "holding",
+            State::Disabled => "disabled",
+            State::Fault => "fault",
+        })
+    }
+}
