@@ -1,1 +1,35 @@
-//! What the nodes share of r2r: start-up, parameters, diagnostics, shutdown.
+//! What the nodes share of r2r: start-up, parameters, diagnostics and shutdown.
+//!
+//! A node's `run` calls [`Node::start`], reads [`Node::params`], makes its publishers and callbacks,
+//! and ends in [`Node::run`]. From then on there are four threads:
+//!
+//! | thread | runs | may block for |
+//! |---|---|---|
+//! | the caller's | the future given to `run`, on tokio | as long as it likes |
+//! | `ros-spin` | message and service callbacks | a fraction of a period |
+//! | `ros-parameters` | the parameter services and [`Node::on_set_parameters`] | seconds |
+//! | `ros-diagnostics` | the [`Node::diagnostics`] callbacks, at 1 Hz | a fraction of a second |
+
+mod args;
+mod context;
+mod diagnostics;
+mod logger;
+mod node;
+mod parameters;
+mod publisher;
+pub mod realtime;
+pub mod security;
+mod settings;
+mod shutdown;
+mod threads;
+mod time;
+
+pub use diagnostics::{Level, Status};
+pub use logger::Logger;
+pub use node::Node;
+pub use publisher::Publisher;
+pub use r2r;
+pub use settings::specs;
+pub use shutdown::Shutdown;
+pub use threads::Spinning;
+pub use time::{header, now};

@@ -1,0 +1,198 @@
+//! Brings up rcl through r2r, which takes its settings from the process's own arguments and
+//! environment, and panics on any that it dislikes.
+#![allow(unsafe_code)]
+
+use std::ffi::{CStr, CString, c_char, c_int};
+use std::io::Write;
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
+use std::{env, fs, io, panic, ptr};
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use crate::args::Args;
+use crate::security::{self, Environment, Mode};
+
+/// Above this, a domain's UDP ports do not fit in 16 bits.
+const HIGHEST_DOMAIN: u32 = 232;
+
+static ARGV: AtomicPtr<*const c_char> = AtomicPtr::new(ptr::null_mut());
+
+/// glibc calls this before `main`, with the array that `std::env::args` reads.
+#[used]
+#[unsafe(link_section = ".init_array")]
+static REMEMBER_ARGV: extern "C" fn(c_int, *mut *const c_char) = {
+    extern "C" fn remember(_count: c_int, argv: *mut *const c_char) {
+        ARGV.store(argv, Ordering::Relaxed);
+    }
+    remember
+};
+
+pub struct Placement<'a> {
+    pub default_name: &'a str,
+    pub domain: u32,
+    pub enclave: &'a str,
+    pub keystore: Option<&'a Path>,
+    pub mode: Mode,
+}
+
+pub fn domain_from_environment() -> Result<u32> {
+    let text = env::var("ROS_DOMAIN_ID").unwrap_or_default();
+    let domain = if text.is_empty() {
+        Some(0)
+    } else {
+        text.parse().ok()
+    };
+    (domain.filter(|&domain| domain <= HIGHEST_DOMAIN)).ok_or_else(|| {
+        anyhow!("ROS_DOMAIN_ID is '{text}': it must be a number from 0 to {HIGHEST_DOMAIN}")
+    })
+}
+
+/// The rmw implementation's name, such as `rmw_fastrtps_cpp`; empty if none can be loaded.
+pub fn middleware() -> String {
+    // SAFETY: the call has no preconditions, and returns null or a static C string.
+    let name = unsafe {
+        let name = r2r_rcl::rmw_get_implementation_identifier();
+        (!name.is_null()).then(|| CStr::from_ptr(name))
+    };
+    name.unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// Whether `--log-level` lets this logger's messages of this severity through.
+pub fn log_enabled(logger: &CStr, severity: u8) -> bool {
+    // SAFETY: the name is a C string. Levels are only written while the context is created.
+    unsafe { r2r_rcl::rcutils_logging_logger_is_enabled_for(logger.as_ptr(), severity.into()) }
+}
+
+pub fn create_node(args: &Args, placement: &Placement) -> Result<r2r::Node> {
+    static CREATED: AtomicBool = AtomicBool::new(false);
+    ensure!(
+        !CREATED.swap(true, Ordering::Relaxed),
+        "r2r gives a process one context, so it can hold only one node"
+    );
+    let &Placement {
+        default_name,
+        domain,
+        enclave,
+        keystore,
+        mode,
+    } = placement;
+
+    let profile = file_in_memory(security::LOOPBACK_PROFILE)?;
+    let mut environment = match mode {
+        Mode::Enforce => security::enforce(keystore, enclave, domain)?,
+        Mode::Localhost => {
+            security::confine(format!("/proc/self/fd/{}", profile.as_raw_fd()).as_ref())
+        }
+    };
+    environment.push(("ROS_DOMAIN_ID", Some(domain.to_string().into())));
+    // A service often has no home, and rcl does not start without a folder for its log.
+    if log_folder().is_none_or(|folder| fs::create_dir_all(folder).is_err()) {
+        environment.push(("ROS_LOG_DIR", Some(env::temp_dir().into())));
+    }
+
+    let mut words = vec!["--ros-args"];
+    words.extend(args.remaps.iter().flat_map(|rule| ["-r", rule]));
+    words.extend(args.logging.iter().map(String::as_str));
+    // Only the ROS graph shows this one: the environment already selects the keys.
+    if words.len() + 2 < env::args_os().len() {
+        words.extend(["--enclave", enclave]);
+    }
+
+    let previous = swap_environment(environment);
+    let node = with_arguments(&words, create_context).and_then(|context| {
+        let (name, namespace) = (args.name(default_name), args.namespace(default_name));
+        r2r::Node::create(context, name, namespace).with_context(|| match mode {
+            Mode::Enforce => format!("cannot join ROS domain {domain} with the keys of {enclave}"),
+            Mode::Localhost => format!("cannot join ROS domain {domain}"),
+        })
+    });
+    // Child processes inherit what this one was given.
+    swap_environment(previous);
+    node
+}
+
+fn create_context() -> Result<r2r::Context> {
+    let hook = panic::take_hook();
+    panic::set_hook(Box::new(|_| {}));
+    let outcome = panic::catch_unwind(r2r::Context::create);
+    panic::set_hook(hook);
+    match outcome {
+        Ok(context) => context.context("cannot start ROS's logging: check ROS_LOG_DIR"),
+        Err(panic) => {
+            let message = panic.downcast_ref::<String>().map_or("", String::as_str);
+            // rcl appends the source lines that the error passed through.
+            let cause = message.split(", at ").next().unwrap_or_default();
+            Err(anyhow!("cannot start ROS: {cause}"))
+        }
+    }
+}
+
+/// Calls `f` while `std::env::args` gives these words after the program's name. This is how rcl is
+/// kept from parsing the parameter files, which it would refuse or take minutes over.
+fn with_arguments<T>(words: &[&str], f: impl FnOnce() -> Result<T>) -> Result<T> {
+    let count = env::args_os().len();
+    let words = if words == ["--ros-args"] { &[] } else { words };
+    let argv = ARGV.load(Ordering::Relaxed);
+    ensure!(
+        !argv.is_null() && words.len() < count,
+        "remappings and logging options must come from the process's own command line"
+    );
+    let words: Vec<CString> = words
+        .iter()
+        .map(|&word| CString::new(word))
+        .collect::<Result<_, _>>()?;
+    // SAFETY: argv is writable, has `count` entries and lives as long as the process. No other
+    // thread reads it during start-up. std allows for parsers that edit it, and stops at a null.
+    let slots = unsafe { std::slice::from_raw_parts_mut(argv, count) };
+    let original = slots.to_vec();
+    for (index, slot) in slots[1..].iter_mut().enumerate() {
+        *slot = words.get(index).map_or(ptr::null(), |word| word.as_ptr());
+    }
+    let result = f();
+    // SAFETY: as above; `original` has `count` entries.
+    unsafe { ptr::copy_nonoverlapping(original.as_ptr(), argv, count) };
+    result
+}
+
+/// Returns what undoes it.
+fn swap_environment(environment: Environment) -> Environment {
+    let swap = |(name, value)| {
+        let previous = env::var_os(name);
+        // SAFETY: this races only with getenv in C code on another thread, and the node is created
+        // before the middleware's or the links' threads have work.
+        unsafe {
+            match value {
+                Some(value) => env::set_var(name, value),
+                None => env::remove_var(name),
+            }
+        }
+        (name, previous)
+    };
+    environment.into_iter().map(swap).collect()
+}
+
+fn log_folder() -> Option<PathBuf> {
+    let variable = |name| {
+        env::var_os(name)
+            .filter(|value| !value.is_empty())
+            .map(PathBuf::from)
+    };
+    variable("ROS_LOG_DIR")
+        .or_else(|| variable("ROS_HOME").map(|home| home.join("log")))
+        .or_else(|| variable("HOME").map(|home| home.join(".ros/log")))
+}
+
+/// Needs no writable folder, and leaves nothing behind after a kill.
+fn file_in_memory(text: &str) -> io::Result<fs::File> {
+    // SAFETY: the name is a C string, and a descriptor that is returned is new and ours.
+    let mut file = unsafe {
+        match libc::memfd_create(c"splitloop".as_ptr(), libc::MFD_CLOEXEC) {
+            -1 => return Err(io::Error::last_os_error()),
+            descriptor => fs::File::from_raw_fd(descriptor),
+        }
+    };
+    file.write_all(text.as_bytes())?;
+    Ok(file)
+}

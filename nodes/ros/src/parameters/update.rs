@@ -1,0 +1,169 @@
+//! One request to set parameters. It is taken whole or not at all, even when it is not marked atomic:
+//! `ros2 param load` sends a whole controller that way, and half of one must never run.
+
+use splitloop_params::{ParamError, Params, Value};
+
+/// Why a request changed nothing.
+#[derive(Debug)]
+pub struct Refusal {
+    /// At least one.
+    errors: Vec<ParamError>,
+    /// The valid changes that fell with them.
+    withheld: Vec<String>,
+}
+
+/// Returns the names whose values changed. A value that ROS could not express arrives as `Err`.
+pub fn apply<'a>(
+    params: &mut Params,
+    request: impl Iterator<Item = (&'a str, Result<Value, &'static str>)>,
+    handler: impl FnOnce(&Params, &[String]) -> Result<(), ParamError>,
+) -> Result<Vec<String>, Refusal> {
+    let mut candidate = params.clone();
+    let mut errors = Vec::new();
+    let mut changed: Vec<String> = Vec::new();
+    for (name, value) in request {
+        match stage(params, &mut candidate, name, value) {
+            Ok(()) if changed.iter().any(|other| other == name) => {}
+            Ok(()) => changed.push(name.into()),
+            Err(error) => errors.push(error),
+        }
+    }
+    changed.retain(|name| candidate.get(name) != params.get(name));
+    if errors.is_empty() && !changed.is_empty() {
+        errors.extend(handler(&candidate, &changed).err());
+    }
+    if !errors.is_empty() {
+        // A file and line would point at the value from start-up.
+        errors.iter_mut().for_each(|error| error.place = None);
+        return Err(Refusal {
+            errors,
+            withheld: changed,
+        });
+    }
+    *params = candidate;
+    Ok(changed)
+}
+
+fn stage(
+    current: &Params,
+    candidate: &mut Params,
+    name: &str,
+    value: Result<Value, &'static str>,
+) -> Result<(), ParamError> {
+    let value = value.map_err(|cause| ParamError::new(name, cause))?;
+    let unset = value == Value::Unset;
+    let stored = candidate.set(name, value);
+    let Some(spec) = current.spec(name) else {
+        return stored;
+    };
+    // A value that is already in effect is no change, so that a dump loads.
+    if stored.is_ok() && candidate.get(name) == current.get(name) {
+        Ok(())
+    } else if unset {
+        Err(ParamError::new(
+            name,
+            "a declared parameter cannot be deleted",
+        ))
+    } else if !spec.tunable {
+        Err(ParamError::new(
+            name,
+            "read-only while the node runs; restart it with the new value",
+        ))
+    } else {
+        stored
+    }
+}
+
+impl Refusal {
+    pub fn reason(&self) -> String {
+        let reasons: Vec<String> = self.errors.iter().map(ToString::to_string).collect();
+        reasons.join("; ")
+    }
+
+    /// `None` if the parameter already has the value that was asked for.
+    pub fn reason_for(&self, name: &str) -> Option<String> {
+        if let Some(error) = self.errors.iter().find(|error| error.name == name) {
+            return Some(error.to_string());
+        }
+        let withheld = self.withheld.iter().any(|other| other == name);
+        withheld.then(|| format!("not set, because of {}", self.errors[0]))
+    }
+
+    /// The first few parameters at fault.
+    pub fn names(&self) -> String {
+        let names: Vec<&str> = self
+            .errors
+            .iter()
+            .take(8)
+            .map(|error| &*error.name)
+            .collect();
+        names.join(", ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use splitloop_params::Spec;
+
+    use super::*;
+
+    fn params() -> Params {
+        Params::new([
+            Spec::number("low", 1.0, "").tunable(),
+            Spec::number("high", 2.0, "").tunable(),
+            Spec::number("period", 0.04, ""),
+        ])
+    }
+
+    fn set(params: &mut Params, request: &[(&str, f64)]) -> Result<Vec<String>, Refusal> {
+        let request = request
+            .iter()
+            .map(|&(name, value)| (name, Ok(Value::Number(value))));
+        apply(params, request, |candidate, _| {
+            match candidate.number("low") < candidate.number("high") {
+                true => Ok(()),
+                false => Err(ParamError::new("high", "must exceed low")),
+            }
+        })
+    }
+
+    #[test]
+    fn values_that_are_only_valid_together_are_taken_together() {
+        let mut params = params();
+        let refusal = set(&mut params, &[("low", 5.0)]).unwrap_err();
+        assert_eq!(
+            refusal.reason_for("low").unwrap(),
+            "not set, because of high: must exceed low"
+        );
+        let request = [("low", 5.0), ("period", 0.04), ("high", 6.0)];
+        assert_eq!(set(&mut params, &request).unwrap(), ["low", "high"]);
+        assert_eq!(params.number("low"), 5.0);
+    }
+
+    #[test]
+    fn the_handler_never_sees_part_of_a_request() {
+        let mut params = params();
+        let request = [("low", 0.5), ("high", f64::NAN), ("period", 0.04)];
+        let request = request
+            .into_iter()
+            .map(|(name, value)| (name, Ok(Value::Number(value))));
+        let refusal = apply(&mut params, request, |_, _| panic!("handed on")).unwrap_err();
+        assert!(
+            refusal
+                .reason_for("high")
+                .unwrap()
+                .contains("not a finite number")
+        );
+        assert!(refusal.reason_for("low").unwrap().starts_with("not set"));
+        assert_eq!(refusal.reason_for("period"), None);
+        assert_eq!(params.number("low"), 1.0);
+    }
+
+    #[test]
+    fn a_read_only_parameter_takes_only_the_value_that_it_has() {
+        let mut params = params();
+        assert!(set(&mut params, &[("period", 0.04)]).unwrap().is_empty());
+        let refusal = set(&mut params, &[("period", 0.02)]).unwrap_err();
+        assert!(refusal.reason().starts_with("period: read-only"));
+    }
+}

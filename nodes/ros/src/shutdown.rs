@@ -1,0 +1,55 @@
+//! SIGINT and SIGTERM, which r2r leaves to end the process wherever it is.
+
+use std::io;
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::{flag, low_level};
+use tokio::io::AsyncReadExt;
+
+/// Tells any thread whether the node has been asked to stop. A repeated signal changes nothing:
+/// under `ros2 launch`, one Ctrl-C can arrive twice.
+#[derive(Clone)]
+pub struct Shutdown {
+    requested: Arc<AtomicBool>,
+    exit_at_once: Arc<AtomicBool>,
+    wakeup: Arc<UnixStream>,
+}
+
+impl Shutdown {
+    pub fn requested(&self) -> bool {
+        self.requested.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn install() -> io::Result<Shutdown> {
+        let (wakeup, notifier) = UnixStream::pair()?;
+        wakeup.set_nonblocking(true)?;
+        let shutdown = Shutdown {
+            requested: Arc::default(),
+            exit_at_once: Arc::default(),
+            wakeup: Arc::new(wakeup),
+        };
+        for signal in [SIGINT, SIGTERM] {
+            flag::register_conditional_shutdown(signal, 0, shutdown.exit_at_once.clone())?;
+            flag::register(signal, shutdown.requested.clone())?;
+            low_level::pipe::register(signal, notifier.try_clone()?)?;
+        }
+        Ok(shutdown)
+    }
+
+    /// Calls `f`, during which a signal ends the process with status 0. It is for slow work that
+    /// leaves nothing to tidy up.
+    pub(crate) fn interruptible<T>(&self, f: impl FnOnce() -> T) -> T {
+        self.exit_at_once.store(true, Ordering::SeqCst);
+        let result = f();
+        self.exit_at_once.store(false, Ordering::SeqCst);
+        result
+    }
+
+    pub(crate) async fn wait(&self) -> io::Result<()> {
+        let mut wakeup = tokio::net::UnixStream::from_std(self.wakeup.try_clone()?)?;
+        wakeup.read_u8().await.map(drop)
+    }
+}
