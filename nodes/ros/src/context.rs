@@ -3,15 +3,14 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, CString, c_char, c_int};
-use std::io::Write;
-use std::os::fd::{AsRawFd, FromRawFd};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
-use std::{env, fs, io, panic, ptr};
+use std::{env, fs, panic, ptr};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::args::Args;
+use crate::confinement::Confinement;
 use crate::security::{self, Environment, Mode};
 
 /// Above this, a domain's UDP ports do not fit in 16 bits.
@@ -79,11 +78,12 @@ pub fn create_node(args: &Args, placement: &Placement) -> Result<r2r::Node> {
         mode,
     } = placement;
 
-    let profile = file_in_memory(security::LOOPBACK_PROFILE)?;
-    let mut environment = match mode {
-        Mode::Enforce => security::enforce(keystore, enclave, domain)?,
+    let (confinement, mut environment) = match mode {
+        Mode::Enforce => (None, security::enforce(keystore, enclave, domain)?),
         Mode::Localhost => {
-            security::confine(format!("/proc/self/fd/{}", profile.as_raw_fd()).as_ref())
+            let confinement = Confinement::prepare()?;
+            let environment = confinement.environment();
+            (Some(confinement), environment)
         }
     };
     environment.push(("ROS_DOMAIN_ID", Some(domain.to_string().into())));
@@ -110,7 +110,9 @@ pub fn create_node(args: &Args, placement: &Placement) -> Result<r2r::Node> {
     });
     // Child processes inherit what this one was given.
     swap_environment(previous);
-    node
+    let node = node?;
+    confinement.map(Confinement::verify).transpose()?;
+    Ok(node)
 }
 
 fn create_context() -> Result<r2r::Context> {
@@ -182,17 +184,4 @@ fn log_folder() -> Option<PathBuf> {
     variable("ROS_LOG_DIR")
         .or_else(|| variable("ROS_HOME").map(|home| home.join("log")))
         .or_else(|| variable("HOME").map(|home| home.join(".ros/log")))
-}
-
-/// Needs no writable folder, and leaves nothing behind after a kill.
-fn file_in_memory(text: &str) -> io::Result<fs::File> {
-    // SAFETY: the name is a C string, and a descriptor that is returned is new and ours.
-    let mut file = unsafe {
-        match libc::memfd_create(c"splitloop".as_ptr(), libc::MFD_CLOEXEC) {
-            -1 => return Err(io::Error::last_os_error()),
-            descriptor => fs::File::from_raw_fd(descriptor),
-        }
-    };
-    file.write_all(text.as_bytes())?;
-    Ok(file)
 }

@@ -11,6 +11,7 @@
 //! | `ros-diagnostics` | the [`Node::diagnostics`] callbacks, at 1 Hz | a fraction of a second |
 
 mod args;
+mod confinement;
 mod context;
 mod diagnostics;
 mod logger;

@@ -30,10 +30,6 @@ const ENCLAVE_FILES: [&str; 6] = [
     "permissions.p7s",
 ];
 
-/// With `ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST`, Fast DDS still listens on every interface and
-/// answers any host that names this one as a peer. This profile opens loopback sockets alone.
-pub(crate) const LOOPBACK_PROFILE: &str = include_str!("loopback.xml");
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     Enforce,
@@ -81,26 +77,6 @@ pub(crate) fn enforce(keystore: Option<&Path>, enclave: &str, domain: u32) -> Re
         ("ROS_SECURITY_KEYSTORE", Some(keystore.into())),
         ("ROS_SECURITY_ENCLAVE_OVERRIDE", Some(enclave.into())),
     ])
-}
-
-/// The environment that keeps ROS on this machine. `profile` holds [`LOOPBACK_PROFILE`].
-pub(crate) fn confine(profile: &Path) -> Environment {
-    let mut environment = vec![
-        ("ROS_STATIC_PEERS", None),
-        ("ROS_DISCOVERY_SERVER", None),
-        ("ROS_LOCALHOST_ONLY", None),
-    ];
-    let range = if context::middleware().contains("fastrtps") {
-        environment.push(("FASTRTPS_DEFAULT_PROFILES_FILE", Some(profile.into())));
-        environment.push(("FASTDDS_DEFAULT_PROFILES_FILE", Some(profile.into())));
-        // Fast DDS would prefer a DEFAULT_FASTRTPS_PROFILES.xml in the working directory.
-        environment.push(("SKIP_DEFAULT_XML_FILE", Some("1".into())));
-        "SYSTEM_DEFAULT"
-    } else {
-        "LOCALHOST"
-    };
-    environment.push(("ROS_AUTOMATIC_DISCOVERY_RANGE", Some(range.into())));
-    environment
 }
 
 fn choose(setting: &str, demanded: bool, supported: impl Fn() -> bool) -> Result<Mode> {
