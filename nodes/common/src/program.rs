@@ -1,0 +1,144 @@
+//! A controller in fixed point, ready to be shared.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::{Format, OutOfRange, Secret};
+
+/// The sizes of a controller. They are not secret.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Dims {
+    /// n.
+    pub states: usize,
+    /// p.
+    pub measurements: usize,
+    /// m.
+    pub commands: usize,
+}
+
+/// The encoded Φ = [A B; C D] and x₀. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Program {
+    format: Format,
+    dims: Dims,
+    gains: Arc<Secret<i128>>,
+    initial_state: Arc<Secret<i128>>,
+}
+
+/// A controller that cannot be encoded.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum ProgramError {
+    #[error(
+        "a controller needs a measurement and a command, and [A B; C D] has at most {max} rows and columns; this one has {0}",
+        max = Dims::MAX
+    )]
+    Dims(Dims),
+    #[error("{name} has {found} entries, but its sizes call for {expected}")]
+    Length {
+        name: &'static str,
+        found: usize,
+        expected: usize,
+    },
+    /// The index counts row after row within the matrix that is named.
+    #[error("{name}: {cause}")]
+    Range {
+        name: &'static str,
+        cause: OutOfRange,
+    },
+}
+
+impl Dims {
+    /// The most rows, and the most columns, of Φ. The kernel's overflow bounds rest on it.
+    pub const MAX: usize = 2048;
+
+    /// n + m.
+    pub fn rows(self) -> usize {
+        self.states.saturating_add(self.commands)
+    }
+
+    /// n + p.
+    pub fn columns(self) -> usize {
+        self.states.saturating_add(self.measurements)
+    }
+
+    pub fn is_valid(self) -> bool {
+        self.measurements.min(self.commands) > 0 && self.rows().max(self.columns()) <= Dims::MAX
+    }
+
+    /// The block of Φ that holds an entry, and the entry's index within it.
+    fn locate(self, index: usize) -> (&'static str, usize) {
+        let (n, p) = (self.states, self.measurements);
+        let (row, column) = (index / self.columns(), index % self.columns());
+        match (row.checked_sub(n), column.checked_sub(n)) {
+            (None, None) => ("A", row * n + column),
+            (None, Some(column)) => ("B", row * p + column),
+            (Some(row), None) => ("C", row * n + column),
+            (Some(row), Some(column)) => ("D", row * p + column),
+        }
+    }
+}
+
+impl fmt::Display for Dims {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (n, p, m) = (self.states, self.measurements, self.commands);
+        write!(f, "{n} states, {p} measurements, {m} commands")
+    }
+}
+
+impl Program {
+    /// Rounds Φ, given row after row, and x₀ to the format.
+    ///
+    /// Whether the state stays within the modulus is for the caller to establish.
+    pub fn encode(
+        format: Format,
+        dims: Dims,
+        phi: &[f64],
+        x0: &[f64],
+    ) -> Result<Program, ProgramError> {
+        if !dims.is_valid() {
+            return Err(ProgramError::Dims(dims));
+        }
+        let encode = |name, values: &[f64], expected| {
+            let found = values.len();
+            if found != expected {
+                return Err(ProgramError::Length {
+                    name,
+                    found,
+                    expected,
+                });
+            }
+            let mut integers = Secret::zeros(found);
+            format.encode(values, &mut integers).map_err(|cause| {
+                let (name, index) = match name {
+                    "x0" => (name, cause.index),
+                    _ => dims.locate(cause.index),
+                };
+                let cause = OutOfRange { index, ..cause };
+                ProgramError::Range { name, cause }
+            })?;
+            Ok(Arc::new(integers))
+        };
+        Ok(Program {
+            gains: encode("[A B; C D]", phi, dims.rows() * dims.columns())?,
+            initial_state: encode("x0", x0, dims.states)?,
+            format,
+            dims,
+        })
+    }
+
+    pub fn format(&self) -> &Format {
+        &self.format
+    }
+
+    pub fn dims(&self) -> Dims {
+        self.dims
+    }
+
+    pub(crate) fn row(&self, row: usize) -> &[i128] {
+        &self.gains[row * self.dims.columns()..][..self.dims.columns()]
+    }
+
+    pub(crate) fn initial_state(&self) -> &[i128] {
+        &self.initial_state
+    }
+}
