@@ -19,6 +19,11 @@
         <transport_id>loopback</transport_id>
       </userTransports>
       <builtin>
+        <!-- A process that is starting often misses the reply to its first announcement, and then
+             waits for the next regular one: 3 s by default. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>250000000</nanosec></leaseAnnouncement>
+        </discovery_config>
         <metatrafficUnicastLocatorList>
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
         </metatrafficUnicastLocatorList>

@@ -17,9 +17,8 @@ use crate::settings::{self, Settings};
 use crate::threads::Drain;
 use crate::{Level, Logger, Publisher, Shutdown, Spinning, Status, parameters, realtime};
 
-/// Reliable and volatile. The depth lets a recorder fall 0.8 s behind at 500 Hz and lose nothing; it
-/// is the most that Fast DDS keeps by default.
-const DEEP: QosProfile = QosProfile::default().keep_last(400);
+/// Reliable and volatile. The depth lets a recorder fall 4 s behind at 500 Hz and lose nothing.
+const DEEP: QosProfile = QosProfile::default().keep_last(2000);
 /// A node that has stalled gains nothing from working through a longer backlog.
 const SHALLOW: QosProfile = QosProfile::default().keep_last(32);
 

@@ -91,21 +91,13 @@ pub fn advertise(node: &mut Node) -> Result<Queue> {
         },
     )?;
     queue.offer::<SetParameters::Service>(node, "~/set_parameters", |server, request| {
-        let refusal = server.set(&request.parameters, false).err();
-        let each = |parameter: &Parameter| {
-            verdict(
-                refusal
-                    .as_ref()
-                    .and_then(|refusal| refusal.reason_for(&parameter.name)),
-            )
-        };
         SetParameters::Response {
-            results: request.parameters.iter().map(each).collect(),
+            results: server.set_each(&request.parameters),
         }
     })?;
     let name = "~/set_parameters_atomically";
     queue.offer::<SetParametersAtomically::Service>(node, name, |server, request| {
-        let refusal = server.set(&request.parameters, true).err();
+        let refusal = server.set(request.parameters.iter(), true).err();
         SetParametersAtomically::Response {
             result: verdict(refusal.map(|refusal| refusal.reason())),
         }
@@ -168,10 +160,30 @@ impl Server {
         }
     }
 
-    fn set(&mut self, request: &[Parameter], atomic: bool) -> Result<(), Refusal> {
-        let request = request
-            .iter()
-            .map(|p| (p.name.as_str(), messages::to_value(&p.value)));
+    /// Other nodes' parameters are refused one by one; the rest stand or fall together.
+    fn set_each(&mut self, request: &[Parameter]) -> Vec<SetParametersResult> {
+        let params = self.params.clone();
+        let foreign = |parameter: &Parameter| update::is_foreign(&params, &parameter.name);
+        let refusal = self
+            .set(request.iter().filter(|p| !foreign(p)), false)
+            .err();
+        let reason = |parameter: &Parameter| match foreign(parameter) {
+            true => params
+                .clone()
+                .set(&parameter.name, Value::Unset)
+                .err()
+                .map(|error| error.to_string()),
+            false => refusal.as_ref()?.reason_for(&parameter.name),
+        };
+        request.iter().map(reason).map(verdict).collect()
+    }
+
+    fn set<'a>(
+        &mut self,
+        request: impl Iterator<Item = &'a Parameter>,
+        atomic: bool,
+    ) -> Result<(), Refusal> {
+        let request = request.map(|p| (p.name.as_str(), messages::to_value(&p.value)));
         let handler =
             |candidate: &Params, changed: &[String]| (self.handler)(candidate, changed, atomic);
         match update::apply(&mut self.params, request, handler) {

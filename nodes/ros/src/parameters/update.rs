@@ -74,6 +74,26 @@ fn stage(
     }
 }
 
+/// Whether a name is plainly meant for another node, rather than a slip in the name of something
+/// tunable. `ros2 param load` sends a node every section of a file, the other nodes' included.
+pub fn is_foreign(params: &Params, name: &str) -> bool {
+    let lower = name.to_lowercase();
+    let group = |name: &str| {
+        name.split('.')
+            .next()
+            .unwrap_or_default()
+            .chars()
+            .take(64)
+            .collect::<String>()
+    };
+    let resembles = |tunable: &str| {
+        strsim::osa_distance(&group(&lower), &group(tunable)) <= 2
+            || tunable.rsplit('.').next() == Some(&lower)
+    };
+    let mut tunable = params.specs().iter().filter(|spec| spec.tunable);
+    params.spec(name).is_none() && !tunable.any(|spec| resembles(&spec.name.to_lowercase()))
+}
+
 impl Refusal {
     pub fn reason(&self) -> String {
         let reasons: Vec<String> = self.errors.iter().map(ToString::to_string).collect();
@@ -157,6 +177,15 @@ mod tests {
         assert!(refusal.reason_for("low").unwrap().starts_with("not set"));
         assert_eq!(refusal.reason_for("period"), None);
         assert_eq!(params.number("low"), 1.0);
+    }
+
+    #[test]
+    fn a_slip_is_not_mistaken_for_another_nodes_parameter() {
+        let params = Params::new([Spec::number("controller.D", 0.0, "").tunable()]);
+        for slip in ["controller.D", "controller.gain", "contorler.D", "d"] {
+            assert!(!is_foreign(&params, slip), "{slip}");
+        }
+        assert!(is_foreign(&params, "rig") && is_foreign(&params, "safety.max_voltage"));
     }
 
     #[test]
