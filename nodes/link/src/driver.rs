@@ -1,0 +1,1 @@
+//! Runs a session's state machine on the links.
