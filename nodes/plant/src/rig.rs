@@ -20,6 +20,11 @@ pub trait Rig: Send {
     /// Sets the motor to zero.
     fn release(&mut self) -> Result<(), RigError>;
 
+    /// Ends the run: sets the motor to zero and switches off what can be switched off.
+    fn shut_down(&mut self) -> Result<(), RigError> {
+        self.release()
+    }
+
     /// Lets simulated time pass. A real rig moves by itself.
     fn advance(&mut self, _seconds: f64) {}
 

@@ -176,7 +176,7 @@ impl Sampler {
     pub fn stop(&mut self) -> Result<(), RigError> {
         self.open = None;
         self.supervisor.disengage();
-        self.release()
+        self.rig.shut_down()
     }
 
     /// Lets the motor engage by the usual rule. A fault must be reset first.
@@ -198,7 +198,10 @@ impl Sampler {
     pub fn reset_fault(&mut self) -> Result<Option<Fault>, RigError> {
         let fault = self.supervisor.fault().cloned();
         if fault.is_some() {
-            self.rig.recover()?;
+            // Recovering switches a rig on, which must not follow the stop.
+            if self.open.is_some() {
+                self.rig.recover()?;
+            }
             self.supervisor.reset_fault();
         }
         Ok(fault)

@@ -98,6 +98,10 @@ impl Rig for QuanserRig {
         Ok(())
     }
 
+    fn shut_down(&mut self) -> Result<(), RigError> {
+        self.board.disarm()
+    }
+
     fn recover(&mut self) -> Result<(), RigError> {
         if self.failed {
             self.failed = false;
