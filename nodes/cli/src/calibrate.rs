@@ -1,8 +1,192 @@
-//! `splitloop calibrate`.
+//! `splitloop calibrate`: finds a Quanser rig's signs, and writes its parameter file.
+
+use std::fmt::Write as _;
+use std::fs::{self, OpenOptions};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use splitloop_params::{ParamFile, Params, Value};
+use splitloop_plant::quanser::{self, Operator, Signs};
+use splitloop_plant::{RigError, RigSettings, Settings};
+use tokio::signal::unix::{SignalKind, signal};
+
+/// V. Enough to overcome the friction of either rig, and too little to do harm in a short pulse.
+const MAX_VOLTAGE: f64 = 3.0;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The rig's parameter file, such as params/rigs/qube_servo3.yaml
+    rig: PathBuf,
+    /// Write the rig's parameters with their signs to this new file [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Replace the file given as --out, if it exists
+    #[arg(long, requires = "out")]
+    force: bool,
+    /// The voltage of the motor's one short pulse, at most 3
+    #[arg(long, value_name = "VOLTS", default_value_t = 1.0)]
+    voltage: f64,
+}
 
-pub fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("calibrate is not built yet")
+pub fn run(args: Args) -> Result<()> {
+    let file = ParamFile::read(&args.rig)?;
+    let mut params = Params::new([splitloop_hardware::specs(), splitloop_ros::specs()].concat());
+    params.load(&file, "/hardware")?;
+    let RigSettings::Quanser(settings) = Settings::from_params(&params)?.rig else {
+        bail!(
+            "{}: rig: is '{}', but only quanser is calibrated; start from a file in params/rigs",
+            args.rig.display(),
+            params.text("rig")
+        );
+    };
+    let limit = MAX_VOLTAGE.min(params.number("safety.voltage_limit"));
+    if !(args.voltage > 0.0 && args.voltage <= limit) {
+        bail!("--voltage must be above 0 and at most {limit}");
+    }
+    if let Some(out) = &args.out {
+        check_destination(out, args.force)?;
+    }
+
+    let signs = quanser::calibrate(&settings, args.voltage, &mut Terminal::open()?)?;
+    eprintln!(
+        "Found quanser.motor_sign: {}, quanser.encoder_signs: {:?}",
+        signs.motor, signs.encoders
+    );
+    let text = rig_file(&file, params, signs)?;
+    match &args.out {
+        Some(out) => {
+            save(out, &text, args.force).with_context(|| out.display().to_string())?;
+            eprintln!("Wrote {}", out.display());
+        }
+        None => io::stdout().write_all(text.as_bytes())?,
+    }
+    Ok(())
+}
+
+/// Refuses now what would otherwise fail after the operator's work is done.
+fn check_destination(out: &Path, force: bool) -> Result<()> {
+    if out.exists() && !force {
+        bail!("{} exists; --force replaces it", out.display());
+    }
+    if out.is_dir() {
+        bail!("{} is a folder, not a file", out.display());
+    }
+    tempfile::tempfile_in(folder_of(out))
+        .map(drop)
+        .with_context(|| format!("cannot write {}", out.display()))
+}
+
+fn save(out: &Path, text: &str, force: bool) -> io::Result<()> {
+    if force {
+        return fs::write(out, text);
+    }
+    let mut file = OpenOptions::new().write(true).create_new(true).open(out)?;
+    file.write_all(text.as_bytes())
+}
+
+fn folder_of(file: &Path) -> &Path {
+    let parent = file.parent().filter(|path| !path.as_os_str().is_empty());
+    parent.unwrap_or(Path::new("."))
+}
+
+/// What `file` gives the hardware node, with the signs.
+fn rig_file(file: &ParamFile, mut params: Params, signs: Signs) -> Result<String> {
+    let encoders = signs.encoders.map(i64::from).into();
+    let found = [
+        ("quanser.motor_sign", Value::Integer(signs.motor.into())),
+        ("quanser.encoder_signs", Value::Integers(encoders)),
+    ];
+    let mut names: Vec<&str> = file.entries("/hardware").map(|e| e.name.as_str()).collect();
+    for (name, value) in found {
+        params.set(name, value)?;
+        names.push(name);
+    }
+    let mut text =
+        "# Signs found by `splitloop calibrate`.\nhardware:\n  ros__parameters:\n".to_owned();
+    for (spec, value) in params.iter() {
+        if names.contains(&spec.name.as_str()) {
+            writeln!(text, "    {}: {value}", spec.name)?;
+        }
+    }
+    Ok(text)
+}
+
+/// The operator's keyboard. A signal ends whatever wait is under way, so the motor stops in order.
+struct Terminal(Receiver<Input>);
+
+#[derive(PartialEq)]
+enum Input {
+    Enter,
+    End,
+}
+
+impl Terminal {
+    fn open() -> io::Result<Terminal> {
+        let (sender, receiver) = mpsc::channel();
+        forward_signals(sender.clone())?;
+        thread::spawn(move || {
+            for _ in io::stdin().lines().map_while(Result::ok) {
+                let _ = sender.send(Input::Enter);
+            }
+            let _ = sender.send(Input::End);
+        });
+        Ok(Terminal(receiver))
+    }
+}
+
+impl Operator for Terminal {
+    fn ask(&mut self, instruction: &str) -> Result<(), RigError> {
+        // A key pressed earlier must not start the motor.
+        if self.0.try_iter().any(|input| input == Input::End) {
+            return Err(stopped());
+        }
+        eprintln!("\n{instruction}\nThen press Enter.");
+        match self.0.recv() {
+            Ok(Input::Enter) => Ok(()),
+            _ => Err(stopped()),
+        }
+    }
+
+    fn tell(&mut self, finding: &str) {
+        eprintln!("{finding}");
+    }
+
+    fn pause(&mut self, seconds: f64) -> Result<(), RigError> {
+        let end = Instant::now() + Duration::from_secs_f64(seconds);
+        while let Ok(input) = self.0.recv_timeout(end - Instant::now()) {
+            if input == Input::End {
+                return Err(stopped());
+            }
+        }
+        Ok(())
+    }
+}
+
+fn stopped() -> RigError {
+    RigError::new("calibration stopped: interrupted, or standard input has ended")
+}
+
+fn forward_signals(sender: Sender<Input>) -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    let (mut interrupt, mut terminate) = {
+        let _context = runtime.enter();
+        (
+            signal(SignalKind::interrupt())?,
+            signal(SignalKind::terminate())?,
+        )
+    };
+    thread::spawn(move || {
+        runtime.block_on(futures::future::select(
+            Box::pin(interrupt.recv()),
+            Box::pin(terminate.recv()),
+        ));
+        let _ = sender.send(Input::End);
+    });
+    Ok(())
 }

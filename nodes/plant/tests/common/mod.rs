@@ -3,6 +3,8 @@
 // Each test file uses its own part of this.
 #![allow(dead_code)]
 
+pub mod card;
+
 use splitloop_params::{ParamError, Params, Value};
 use splitloop_plant::{Command, Outcome, Sampler, Settings, State, specs};
 
