@@ -45,7 +45,34 @@ struct Inner {
     field: Field,
     /// −2^(κ + λ − 1), which centres a truncation pad.
     pad_offset: Vec<u64>,
-    lifted_inverse_scale: Vec<u64>,
+    scale: Scale,
+}
+
+/// The constants of truncation, as elements.
+#[derive(Clone, Debug)]
+pub(crate) struct Scale {
+    /// 2^ℓ and its inverse mod q, lifted.
+    pub up: Vec<u64>,
+    pub down: Vec<u64>,
+    /// ±2^(ℓ−1).
+    pub half: Vec<u64>,
+    pub minus_half: Vec<u64>,
+}
+
+impl Scale {
+    fn new(field: &Field, l: u32) -> Scale {
+        let q = field.modulus().value();
+        let mut up = field.power_of_two(l);
+        let mut down = field.constant(((q + 1u8) / 2u8).modpow(&l.into(), q));
+        field.lift(&mut up);
+        field.lift(&mut down);
+        Scale {
+            up,
+            down,
+            half: field.power_of_two(l - 1),
+            minus_half: field.constant(BigInt::from(-1) << (l - 1)),
+        }
+    }
 }
 
 /// Theorem 1's lower bound on log₂ q, for n states, p measurements and ‖Aᵗ‖ ≤ c γᵗ.
@@ -84,15 +111,12 @@ impl Format {
             return Err(FormatError::Security(lambda));
         }
         let field = Field::new(modulus);
-        let q = field.modulus().value();
-        let mut lifted_inverse_scale = field.constant(((q + 1u8) / 2u8).modpow(&l.into(), q));
-        field.lift(&mut lifted_inverse_scale);
         let format = Format(Arc::new(Inner {
             total_bits: k,
             fraction_bits: l,
             security_bits: lambda,
             pad_offset: field.constant(BigInt::from(-1) << (field.modulus().bits() - 3)),
-            lifted_inverse_scale,
+            scale: Scale::new(&field, l),
             field,
         }));
         // κ ≥ k > ℓ: every number of the format can be truncated.
@@ -200,9 +224,8 @@ impl Format {
         self.field().add_to_each(out, &self.0.pad_offset);
     }
 
-    /// The inverse of 2^ℓ mod q.
-    pub(crate) fn lifted_inverse_scale(&self) -> &[u64] {
-        &self.0.lifted_inverse_scale
+    pub(crate) fn scale(&self) -> &Scale {
+        &self.0.scale
     }
 
     fn settings(&self) -> (u32, u32, u32, &Modulus) {

@@ -1,5 +1,6 @@
 //! The prime q. It is public, so num-bigint serves.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::ops::RangeInclusive;
 
@@ -18,11 +19,13 @@ impl Modulus {
 
     pub fn new(q: BigUint) -> Result<Modulus, FormatError> {
         check_length(q.bits())?;
-        if is_prime(&q) {
-            Ok(Modulus(q))
-        } else {
-            Err(FormatError::Composite)
+        // A party is told the same q at every session, and the test takes milliseconds.
+        thread_local!(static LAST_PRIME: RefCell<BigUint> = const { RefCell::new(BigUint::ZERO) });
+        if LAST_PRIME.with_borrow(|last| *last != q) && !is_prime(&q) {
+            return Err(FormatError::Composite);
         }
+        LAST_PRIME.set(q.clone());
+        Ok(Modulus(q))
     }
 
     /// The largest prime of this bit length: 2²⁵⁶ − 189 for 256.

@@ -69,6 +69,11 @@ pub(crate) trait Evaluator: Send {
     fn turn(&self) -> Turn;
     fn take(&mut self, values: &[u64]);
     fn give(&mut self) -> &[u64];
+    /// Its own share of the opening that it is about to take, if that is not what it last gave.
+    #[cfg(test)]
+    fn unsent_opening(&self) -> Option<&[u64]> {
+        None
+    }
 }
 
 /// The bytes of shares that one step sends over all three links, without headers and repeats.

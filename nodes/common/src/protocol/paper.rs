@@ -145,4 +145,12 @@ impl Evaluator for Party {
         };
         &self.outgoing
     }
+
+    #[cfg(test)]
+    fn unsent_opening(&self) -> Option<&[u64]> {
+        match &self.phase {
+            Phase::Replied(trunc) => Some(&trunc.opening().limbs),
+            _ => None,
+        }
+    }
 }

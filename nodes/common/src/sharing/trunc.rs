@@ -1,7 +1,5 @@
 //! Protocol 2: dropping the low ℓ bits of a shared matrix.
 
-use num_bigint::BigInt;
-
 use super::{Matrix, Share};
 use crate::{Format, Random};
 
@@ -40,12 +38,11 @@ impl TruncMask {
 
 impl Trunc {
     pub fn start(format: &Format, x: Share, mask: TruncMask) -> Trunc {
-        let (field, bits) = (format.field(), format.fraction_bits());
+        let field = format.field();
         let dithered = x.map(|x| x.plus(field, &mask.low));
-        let high = mask.high.scaled(field, BigInt::from(1) << bits);
-        let mut opening = high.plus(field, &dithered.value);
+        let mut opening = scaled_up(format, mask.high).plus(field, &dithered.value);
         if dithered.party == 1 {
-            field.add_to_each(&mut opening.limbs, &field.power_of_two(bits - 1));
+            field.add_to_each(&mut opening.limbs, &format.scale().half);
         }
         Trunc { dithered, opening }
     }
@@ -64,7 +61,7 @@ impl Trunc {
             let [_, remainder] = divide(format, self.opening.plus(field, theirs));
             share = share.map(|value| value.minus(field, &remainder));
         }
-        field.scale(&mut share.value.limbs, format.lifted_inverse_scale());
+        field.scale(&mut share.value.limbs, &format.scale().down);
         share
     }
 }
@@ -74,8 +71,12 @@ fn divide(format: &Format, matrix: Matrix) -> [Matrix; 2] {
     let (field, bits) = (format.field(), format.fraction_bits());
     let mut high = matrix.clone();
     field.shift_down(&mut high.limbs, bits);
-    let mut low = matrix.minus(field, &high.clone().scaled(field, BigInt::from(1) << bits));
-    let minus_half = field.constant(BigInt::from(-1) << (bits - 1));
-    field.add_to_each(&mut low.limbs, &minus_half);
+    let mut low = matrix.minus(field, &scaled_up(format, high.clone()));
+    field.add_to_each(&mut low.limbs, &format.scale().minus_half);
     [high, low]
+}
+
+fn scaled_up(format: &Format, mut matrix: Matrix) -> Matrix {
+    format.field().scale(&mut matrix.limbs, &format.scale().up);
+    matrix
 }

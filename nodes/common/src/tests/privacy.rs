@@ -47,6 +47,9 @@ impl Evaluator for Observer {
     fn take(&mut self, values: &[u64]) {
         self.note(values);
         if let Turn::TakeOpening(_) = self.turn() {
+            if let Some(own) = self.honest.unsent_opening() {
+                self.given = self.field.to_integers_vartime(own);
+            }
             let theirs = self.field.to_integers_vartime(values);
             let sums = theirs
                 .iter()
