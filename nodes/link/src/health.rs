@@ -84,12 +84,28 @@ pub enum Fault {
         clock: i64,
     },
     /// The cards agree, yet DDS Security does not let the peer in. The text is Cyclone's.
-    #[error("reachable, but not authenticated: {0}")]
-    NotAuthenticated(String),
+    #[error("DDS Security refused the link: {0}")]
+    HandshakeFailed(String),
     #[error("it has stopped answering")]
     Silent,
     #[error("this end cannot start: {0}")]
     Local(String),
+}
+
+impl Fault {
+    /// Whether the peer's host answered, so that the trouble is not the network's.
+    pub fn is_refusal(&self) -> bool {
+        matches!(
+            self,
+            Fault::Version(_)
+                | Fault::WrongIndex { .. }
+                | Fault::WrongAuthority
+                | Fault::WrongDomain { .. }
+                | Fault::Expired { .. }
+                | Fault::NotYetValid { .. }
+                | Fault::HandshakeFailed(_)
+        )
+    }
 }
 
 impl Far {

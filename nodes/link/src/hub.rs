@@ -38,8 +38,9 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The lab may be behind NAT, so it dials both parties. Of the parties, the second dials the first.
-pub(crate) fn dials(me: Peer, peer: Peer) -> bool {
+/// Whether `me` is the end that calls. The lab may be behind NAT, so it calls both parties; party 1
+/// calls party 0.
+pub fn dials(me: Peer, peer: Peer) -> bool {
     me == Peer::Client || (me, peer) == (Peer::Party1, Peer::Party0)
 }
 
@@ -137,7 +138,7 @@ impl Hub {
         })
     }
 
-    fn receive(&self, slot: usize, sample: &[u8]) {
+    pub fn receive(&self, slot: usize, sample: &[u8]) {
         let (link, other) = (&self.links[slot], &self.links[1 - slot]);
         let Ok(mut frame) = cdr::decode(sample) else {
             return link.note_refusal(None);

@@ -23,6 +23,7 @@ pub use address::Address;
 pub use calendar::{now, utc};
 pub use deployment::Deployment;
 pub use health::{Far, Fault, Health};
+pub use hub::dials;
 pub use links::{Links, Sender};
 pub use settings::{Settings, params_for, specs};
 

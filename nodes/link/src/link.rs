@@ -126,7 +126,7 @@ impl Link {
     /// Notes that a handshake has begun, unless the last one failed: that would hide why.
     pub fn note_attempt(&self) {
         let mut status = lock(&self.status);
-        if !matches!(status.fault, Fault::NotAuthenticated(_)) {
+        if !matches!(status.fault, Fault::HandshakeFailed(_)) {
             status.fault = Fault::Connecting;
         }
     }

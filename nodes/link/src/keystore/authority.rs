@@ -15,7 +15,7 @@ use openssl::x509::{X509, X509Builder, X509Name};
 use super::Validity;
 
 /// The CA. As in SROS 2, one CA signs both identities and permissions.
-pub(super) struct Authority {
+pub(crate) struct Authority {
     pub key: PKey<Private>,
     pub certificate: X509,
 }

@@ -12,6 +12,8 @@ use anyhow::{Context, ensure};
 use rand::Rng;
 use splitloop_common::Peer;
 
+#[cfg(test)]
+pub(crate) use authority::Authority;
 pub use credentials::Credentials;
 pub(crate) use policy::link_topic;
 pub use write::{Existing, write_bundles, write_keystore};
@@ -62,7 +64,7 @@ pub fn local_deployment(ros_domains: [u32; 3]) -> anyhow::Result<Deployment> {
     let unused: Vec<u8> = unused.take(3).collect();
     // Below the ports of ROS's own DDS, and those that the kernel hands out.
     let free_port = || {
-        let mut ports = (0..100).map(|_| rand::rng().random_range(2000..7380));
+        let mut ports = (0..100).map(|_| rand::rng().random_range(2000..7000));
         let socket = ports.find_map(|port| UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).ok());
         socket.context("no free UDP port on 127.0.0.1")
     };

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::greet::{Resolver, greet};
 use super::route::{Route, start_participant};
-use super::{MAX_DATAGRAM, TICK, not_authenticated, socket};
+use super::{MAX_DATAGRAM, TICK, handshake_failed, socket};
 use crate::card::Card;
 use crate::hub::Hub;
 use crate::{Address, Fault};
@@ -36,7 +36,7 @@ pub(crate) fn dial(hub: &Arc<Hub>, slot: usize, address: Address) {
             Err(fault) => fault,
         };
         patience = match fault {
-            Fault::NotAuthenticated(_) => MAX_PATIENCE.min(patience * 3 / 2),
+            Fault::HandshakeFailed(_) => MAX_PATIENCE.min(patience * 3 / 2),
             _ => FIRST_PATIENCE,
         };
         link.note_fault(fault);
@@ -62,7 +62,7 @@ fn connect(
     while !hub.is_stopping() {
         if Instant::now() >= due {
             match link.silence() {
-                None if start.elapsed() > patience => return Ok(not_authenticated(link.domain)),
+                None if start.elapsed() > patience => return Ok(handshake_failed(link.domain)),
                 Some(silence) if silence > GIVE_UP_AFTER => return Ok(Fault::Silent),
                 Some(silence) if silence > ASK_AFTER => {
                     // Best effort, as everything on this socket is.

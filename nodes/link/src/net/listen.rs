@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::Context;
 
 use super::route::{Route, start_participant};
-use super::{MAX_DATAGRAM, TICK, not_authenticated, socket};
+use super::{MAX_DATAGRAM, TICK, handshake_failed, socket};
 use crate::card::Card;
 use crate::hub::{Hub, dials};
 use crate::{Fault, dds};
@@ -104,7 +104,7 @@ impl Listener {
                 served.ping_due = now + hub.ping(served.slot);
             }
             if served.verdict_due.take_if(|due| now >= *due).is_some() && !link.is_up() {
-                link.note_fault(not_authenticated(link.domain));
+                link.note_fault(handshake_failed(link.domain));
             }
             wait = wait.min(served.ping_due - now);
         }

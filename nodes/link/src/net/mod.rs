@@ -23,7 +23,7 @@ use crate::{Fault, dds};
 const TICK: Duration = Duration::from_millis(100);
 const MAX_DATAGRAM: usize = 1 << 16;
 
-fn not_authenticated(domain: u8) -> Fault {
+fn handshake_failed(domain: u8) -> Fault {
     let complaint = dds::take_complaint(domain);
-    Fault::NotAuthenticated(complaint.unwrap_or("the handshake did not finish".into()))
+    Fault::HandshakeFailed(complaint.unwrap_or("the handshake did not finish".into()))
 }

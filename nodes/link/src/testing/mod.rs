@@ -1,7 +1,9 @@
 //! Tests that need a peer, and what the fuzz tests share.
 
 mod links;
+mod middle;
 mod peer;
+mod strangers;
 
 use rand::{Rng, rngs::StdRng};
 
