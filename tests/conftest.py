@@ -7,6 +7,8 @@ from contextlib import ExitStack, closing
 import pytest
 
 # Whatever the shell has set up for a real deployment, tests stay on this machine and use their own keys.
+# The observers have no keys, so the ROS side runs without SROS 2 unless a test asks for it.
+os.environ["SPLITLOOP_ROS_SECURITY"] = "localhost"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 for name in list(os.environ):
     if name.startswith("ROS_SECURITY_") or name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):

@@ -26,10 +26,10 @@ class System:
 
     @functools.cached_property
     def keys(self):
-        """The folder that `splitloop keys --local` wrote for this system."""
+        """This system's keystore, which also names the links' ports."""
         folder = self.folder / "keys"
         domains = ",".join(str(self.domains[name]) for name in ("client", "party0", "party1"))
-        splitloop("keys", "--local", "--out", folder, "--domains", domains)
+        splitloop("keys", "--local", "--out", folder, "--ros-domains", domains)
         return folder
 
     def start(self, name, overrides=None, *, files=None, args=(), env=None, watch=True):
@@ -42,8 +42,10 @@ class System:
         party = name.startswith("party")
         files = [PARTY if party else PENDULUM] if files is None else files
         overrides = ({"index": int(name[-1])} if party else {}) | (overrides or {})
+        if name != "hardware" and "link.keystore" not in overrides:
+            overrides["link.keystore"] = self.keys
         command = ["splitloop", "node", "party" if party else name, "--ros-args"]
-        for file in files if name == "hardware" else [*files, self.keys / f"{name}.yaml"]:
+        for file in files:
             command += ["--params-file", file]
         for key, value in overrides.items():
             command += ["-p", f"{key}:={json.dumps(value, default=str)}"]
