@@ -37,6 +37,8 @@ pub struct Args {
     pub logging: Vec<String>,
     /// `--print-security`, with which a launch file asks what the recorder must use.
     pub print_security: bool,
+    /// `--print-parameters`, from which docs/reference.md is made.
+    pub print_parameters: bool,
     names: Vec<Rule>,
     namespaces: Vec<Rule>,
 }
@@ -66,6 +68,7 @@ impl Args {
                 "--ros-args" => inside = true,
                 "--" => inside = false,
                 "--print-security" => args.print_security = true,
+                "--print-parameters" => args.print_parameters = true,
                 _ if !inside => bail!(
                     "unexpected argument '{}': settings follow --ros-args, as in \
                      --ros-args --params-file FILE -p NAME:=VALUE",

@@ -1,5 +1,7 @@
 //! A ROS node: set up on one thread, then run.
 
+use std::fmt::Display;
+use std::io::{self, Write};
 use std::path::Path;
 use std::process;
 use std::sync::mpsc;
@@ -15,7 +17,7 @@ use crate::diagnostics::{self, Diagnostics};
 use crate::security::{self, Mode};
 use crate::settings::{self, Settings};
 use crate::threads::Drain;
-use crate::{Level, Logger, Publisher, Shutdown, Spinning, Status, parameters, realtime};
+use crate::{Level, Logger, Publisher, Shutdown, Spinning, Status, parameters, realtime, table};
 
 /// Reliable and volatile. The depth lets a recorder fall 4 s behind at 500 Hz and lose nothing.
 const DEEP: QosProfile = QosProfile::default().keep_last(2000);
@@ -51,10 +53,14 @@ impl Node {
     ) -> Result<Node> {
         let shutdown = Shutdown::install().context("cannot handle signals")?;
         let args = Args::parse(&args)?;
+        if args.print_parameters {
+            print_and_exit(table::parameters(
+                specs.into_iter().chain(settings::specs()),
+            ));
+        }
         let mode = security::mode()?;
         if args.print_security {
-            println!("{mode}");
-            process::exit(0);
+            print_and_exit(mode);
         }
         let Settings {
             default_name,
@@ -319,4 +325,10 @@ impl Node {
             }
         }));
     }
+}
+
+fn print_and_exit(answer: impl Display) -> ! {
+    // The reader may be `head`, and gone already.
+    let _ = writeln!(io::stdout(), "{answer}");
+    process::exit(0)
 }

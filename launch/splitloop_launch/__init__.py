@@ -1,0 +1,1 @@
+"""What Splitloop's launch files share."""

@@ -1,0 +1,75 @@
+"""The keystore, and the ROS domain and security settings that follow from it."""
+
+import functools
+import os
+import subprocess
+from pathlib import Path
+
+import yaml
+from ament_index_python.packages import get_package_prefix
+
+from .arguments import SHARE
+
+PROGRAM = Path(get_package_prefix("splitloop")) / "bin/splitloop"
+
+
+class Keystore:
+    """A folder from `splitloop keys`: one host's bundle, or a local keystore with every host's keys."""
+
+    def __init__(self, folder: str) -> None:
+        self.path = Path(folder).expanduser().absolute()
+        deployment = self.path / "deployment.yaml"
+        if not (deployment.is_file() and (self.path / "enclaves").is_dir()):
+            raise RuntimeError(
+                f"keystore:={folder}: expected a folder with deployment.yaml and enclaves/, "
+                "such as the bundle lab or party0 that `splitloop keys` writes"
+            )
+        self._file = deployment
+
+    def domain(self, enclave: str) -> int:
+        """Permissions are signed for one domain, so it is not a choice at launch."""
+        host = enclave if enclave.startswith("party") else "lab"
+        try:
+            return int(yaml.safe_load(self._file.read_bytes())[host]["ros_domain"])
+        except (yaml.YAMLError, LookupError, TypeError, ValueError):
+            raise RuntimeError(f"{self._file}: cannot read {host}.ros_domain") from None
+
+    def environment(self, enclave: str) -> dict[str, str]:
+        """For a process in this enclave, whether it is ours or a ROS tool."""
+        if not (self.path / "enclaves" / enclave).is_dir():
+            raise RuntimeError(f"{self.path} has no keys for /{enclave}: it is another host's bundle")
+        environment = {"ROS_DOMAIN_ID": str(self.domain(enclave))}
+        if security() == "enforce":
+            return environment | {
+                "ROS_SECURITY_ENABLE": "true",
+                "ROS_SECURITY_STRATEGY": "Enforce",
+                "ROS_SECURITY_KEYSTORE": str(self.path),
+                "ROS_SECURITY_ENCLAVE_OVERRIDE": f"/{enclave}",
+            }
+        environment |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": "", "ROS_LOCALHOST_ONLY": ""}
+        if "fastrtps" not in (os.environ.get("RMW_IMPLEMENTATION") or "rmw_fastrtps_cpp"):
+            return environment | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+        # Fast DDS's own localhost range listens on every interface.
+        return environment | {
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+            "FASTRTPS_DEFAULT_PROFILES_FILE": str(SHARE / "loopback.xml"),
+        }
+
+    def hint(self) -> str:
+        """What a shell needs for the ros2 command to reach the lab's nodes."""
+        settings = self.environment("operator").items()
+        wanted = (f"{name}={value}" for name, value in settings if name.startswith(("ROS_DOMAIN", "ROS_SEC")))
+        return f"for ros2 param, topic and service: export {' '.join(wanted)}"
+
+
+@functools.cache
+def security() -> str:
+    """`enforce` or `localhost`: the nodes' own choice, so that the tools beside them agree."""
+    return splitloop("node", "hardware", "--print-security").strip()
+
+
+def splitloop(*arguments: str) -> str:
+    result = subprocess.run([PROGRAM, *arguments], capture_output=True, text=True, check=False)
+    if result.returncode != 0:
+        raise RuntimeError(result.stderr.strip())
+    return result.stdout

@@ -1,0 +1,123 @@
+"""The processes of the lab and of a party."""
+
+import time
+from pathlib import Path
+
+import yaml
+from ament_index_python.packages import get_packages_with_prefixes
+from launch.action import Action
+from launch.actions import ExecuteProcess, LogInfo, Shutdown
+from launch.events.process import ProcessExited
+from launch.launch_context import LaunchContext
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from . import domains
+from .arguments import SHARE, Arguments, is_on, parameter_file
+from .keystore import Keystore
+
+Parameters = list[str | dict[str, object]]
+
+
+def party(index: int, keystore: Keystore, file: str) -> Node:
+    settings = {"index": index, "link.keystore": _text(keystore.path)}
+    return _node("party", f"party{index}", keystore, [file, settings])
+
+
+def lab(arguments: Arguments, keystore: Keystore, hardware: Parameters | None) -> list[Action]:
+    """The client and the tools. `hardware` adds to the hardware node's parameters; None leaves it out."""
+    file = parameter_file(arguments, "params")
+    client: dict[str, object] = {"link.keystore": _text(keystore.path)}
+    if arguments["protocol"]:
+        client["protocol"] = _text(arguments["protocol"])
+    actions = [_node("client", "client", keystore, [file, client]), LogInfo(msg=keystore.hint())]
+    # So that a demo started later does not send its commands to this motor.
+    domains.claim(keystore.domain("client"))
+
+    if is_on(arguments, "record"):
+        actions += _recorder(arguments["bag"], keystore)
+        if hardware is not None:
+            # The first sample waits for the client and the recorder.
+            hardware = [*hardware, {"wait_for_subscribers.encoders": 2, "wait_for_subscribers.timing": 1}]
+    if hardware is not None:
+        actions.append(_node("hardware", "hardware", keystore, [file, *hardware]))
+    if is_on(arguments, "rviz"):
+        actions += _viewer(keystore)
+    return actions
+
+
+def _node(executable: str, name: str, keystore: Keystore, parameters: Parameters) -> Node:
+    return Node(
+        package="splitloop",
+        executable=executable,
+        name=name,
+        exec_name=name,
+        parameters=parameters,
+        ros_arguments=["--enclave", f"/{name}"],
+        additional_env=keystore.environment(name),
+        output="screen",
+        on_exit=_end_everything,
+    )
+
+
+def _recorder(bag: str, keystore: Keystore) -> list[Action]:
+    _require("record", "ros2bag", "rosbag2_storage_mcap")
+    folder = Path(bag or time.strftime("runs/%Y%m%d-%H%M%S/bag")).expanduser().absolute()
+    if folder.exists():
+        raise RuntimeError(f"bag:={folder}: it exists already")
+    overrides = SHARE / "params/qos_overrides.yaml"
+    command = ["ros2", "bag", "record", "--output", str(folder), "--storage", "mcap"]
+    # No chunks and no cache, so that a recorder that is killed leaves what it had.
+    command += ["--storage-preset-profile", "fastwrite", "--max-cache-size", "0"]
+    command += ["--disable-keyboard-controls", "--qos-profile-overrides-path", str(overrides)]
+    command += ["--topics", *yaml.safe_load(overrides.read_bytes())]
+    return [
+        LogInfo(msg=f"recording; afterwards: splitloop report {folder}"),
+        ExecuteProcess(
+            cmd=command,
+            name="recorder",
+            additional_env=keystore.environment("operator"),
+            output="screen",
+        ),
+    ]
+
+
+def _viewer(keystore: Keystore) -> list[Action]:
+    _require("rviz", "robot_state_publisher", "rviz2")
+    environment = keystore.environment("operator")
+    description = _text((SHARE / "urdf/rotary_pendulum.urdf").read_text(encoding="utf-8"))
+    return [
+        Node(
+            package="robot_state_publisher",
+            executable="robot_state_publisher",
+            parameters=[{"robot_description": description, "publish_frequency": 60.0}],
+            additional_env=environment,
+        ),
+        Node(
+            package="rviz2",
+            executable="rviz2",
+            arguments=["-d", str(SHARE / "rviz/splitloop.rviz")],
+            additional_env=environment,
+        ),
+    ]
+
+
+def _end_everything(event: ProcessExited, context: LaunchContext) -> Action | None:
+    if context.is_shutdown:
+        return None
+    if event.returncode != 0:
+        # An exception is the one way to give `ros2 launch` a failing status.
+        raise RuntimeError(f"{event.process_name} ended with status {event.returncode}")
+    return Shutdown(reason=f"{event.process_name} ended")
+
+
+def _require(argument: str, *packages: str) -> None:
+    if missing := sorted(set(packages) - set(get_packages_with_prefixes())):
+        raise RuntimeError(
+            f"{argument}:=true needs ROS packages that are not installed: {', '.join(missing)}"
+        )
+
+
+def _text(value: object) -> ParameterValue:
+    """Without the type, launch_ros reads the text as YAML."""
+    return ParameterValue(str(value), value_type=str)

@@ -1,0 +1,1 @@
+../../../msgs/CMakeLists.txt

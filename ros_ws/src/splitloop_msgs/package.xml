@@ -1,0 +1,1 @@
+../../../msgs/package.xml
