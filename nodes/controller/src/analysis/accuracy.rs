@@ -1,0 +1,166 @@
+//! How far the secure controller's commands can be from a floating-point controller's.
+
+use nalgebra::DVector;
+
+use super::decay::Decay;
+use super::magnitude;
+use crate::{Controller, Matrix};
+
+/// Multiplications to spend on the impulse response. Norms bound whatever is left of it.
+const BUDGET: usize = 8_000_000_000;
+/// The error that an automatic format allows, for measurements within ±1.
+const TOLERANCE: f64 = 1e-5;
+
+/// The worst error of any command, when both controllers get the same measurements.
+#[derive(Clone, Copy, Debug)]
+pub struct Accuracy {
+    /// How many steps it holds for.
+    pub steps: u64,
+    /// From rounding the measurements, x0 and the state.
+    pub fixed: f64,
+    /// From rounding the gains, per unit of the largest measurement.
+    pub per_unit: f64,
+    /// The largest command that measurements within ±1 can give.
+    gain: f64,
+    /// What the floating-point controller may itself be off by, per unit of its commands.
+    float_error: f64,
+}
+
+/// Sums of absolute values along each command's impulse response.
+struct Sums {
+    fixed: DVector<f64>,
+    per_unit: DVector<f64>,
+}
+
+impl Accuracy {
+    /// `decay` is for the rounded A.
+    pub(crate) fn predict(
+        exact: &Controller,
+        rounded: &Controller,
+        fraction_bits: u32,
+        decay: Option<Decay>,
+        steps: u64,
+    ) -> Accuracy {
+        let last_place = 2f64.powi(-(fraction_bits as i32));
+        let (m, n, p) = (exact.c.nrows(), exact.a.nrows(), exact.d.ncols());
+        let mut gain = row_sums(&exact.d);
+        let mut sums = Sums {
+            fixed: row_sums(&rounded.d) * (last_place / 2.0),
+            per_unit: row_sums(&(&rounded.d - &exact.d)),
+        };
+        let (mut free_response, mut free_error) = (0.0f64, 0.0f64);
+        let rest = Rest::new(exact, rounded, last_place, decay, steps);
+        let affordable = (BUDGET / (2 * m * n * (n + p)).max(1)) as u64;
+
+        // C·Aᵗ of either controller.
+        let (mut seen, mut seen_rounded) = (exact.c.clone(), rounded.c.clone());
+        let mut listed = 0;
+        while n > 0 && listed < steps {
+            if listed % 8 == 0 {
+                let tail = rest.bound(&seen, &seen_rounded);
+                if listed >= affordable || tail.largest() < 1e-3 * sums.largest() {
+                    sums.fixed += tail.fixed;
+                    sums.per_unit += tail.per_unit;
+                    break;
+                }
+            }
+            let (response, response_rounded) = (&seen * &exact.b, &seen_rounded * &rounded.b);
+            gain += row_sums(&response);
+            sums.per_unit += row_sums(&(&response_rounded - response));
+            sums.fixed += row_sums(&response_rounded) * (last_place / 2.0);
+            // Truncation rounds, and then errs by up to one more place.
+            sums.fixed += row_sums(&seen_rounded) * (1.5 * last_place);
+            let free = &seen * &exact.x0;
+            free_response = free_response.max(free.amax());
+            free_error = free_error.max((&seen_rounded * &rounded.x0 - free).amax());
+            (seen, seen_rounded) = (seen * &exact.a, seen_rounded * &rounded.a);
+            listed += 1;
+        }
+        Accuracy {
+            steps,
+            fixed: largest(&sums.fixed) + free_error,
+            per_unit: largest(&sums.per_unit),
+            gain: gain.amax() + free_response,
+            float_error: (listed + (n + p) as u64) as f64 * f64::EPSILON,
+        }
+    }
+
+    /// The error for measurements within ±`amplitude`.
+    pub fn error(&self, amplitude: f64) -> f64 {
+        self.fixed + self.per_unit * amplitude + self.float_error * self.gain * amplitude.max(1.0)
+    }
+
+    /// The fraction bits still needed to meet the tolerance; negative if there are bits to spare.
+    pub(crate) fn missing_bits(&self) -> f64 {
+        // A controller whose commands are all small needs a tolerance in proportion.
+        let scale = if self.gain > 0.0 {
+            self.gain.min(1.0)
+        } else {
+            1.0
+        };
+        ((self.fixed + self.per_unit) / (TOLERANCE * scale)).log2()
+    }
+}
+
+impl Sums {
+    fn largest(&self) -> f64 {
+        largest(&self.fixed) + largest(&self.per_unit)
+    }
+}
+
+/// Bounds the rest of the impulse response by norms. Each field multiplies the norm of a row of the
+/// rounded C·Aᵗ, then the norm of that row's error.
+struct Rest {
+    fixed: (f64, f64),
+    per_unit: (f64, f64),
+}
+
+impl Rest {
+    fn new(
+        exact: &Controller,
+        rounded: &Controller,
+        last_place: f64,
+        decay: Option<Decay>,
+        steps: u64,
+    ) -> Rest {
+        let (root_n, root_p) = (
+            (exact.a.nrows() as f64).sqrt(),
+            (exact.d.ncols() as f64).sqrt(),
+        );
+        let sum = decay.map_or(f64::INFINITY, |decay| decay.sum(steps as f64));
+        let a_error = magnitude(&(&rounded.a - &exact.a));
+        // The same sum for the exact A, as a perturbation of the rounded one.
+        let exact_sum = sum / (1.0 - sum * a_error).max(0.0);
+        let b = magnitude(&exact.b) * root_p;
+        let b_error = magnitude(&(&rounded.b - &exact.b)) * root_p;
+        let (x0, x0_error) = (exact.x0.norm(), (&rounded.x0 - &exact.x0).norm());
+        let noise = last_place * ((b + b_error) / 2.0 + 1.5 * root_n);
+        Rest {
+            fixed: (
+                sum * (a_error * exact_sum * x0 + x0_error + noise),
+                exact_sum * x0,
+            ),
+            per_unit: (sum * (a_error * exact_sum * b + b_error), exact_sum * b),
+        }
+    }
+
+    fn bound(&self, seen: &Matrix, seen_rounded: &Matrix) -> Sums {
+        let norms = |rows: &Matrix| rows.map(|entry| entry * entry).column_sum().map(f64::sqrt);
+        let (size, error) = (norms(seen_rounded), norms(&(seen_rounded - seen)));
+        let combine = |(by_size, by_error): (f64, f64)| &size * by_size + &error * by_error;
+        Sums {
+            fixed: combine(self.fixed),
+            per_unit: combine(self.per_unit),
+        }
+    }
+}
+
+fn row_sums(matrix: &Matrix) -> DVector<f64> {
+    matrix.abs().column_sum()
+}
+
+/// NaN comes from an infinite bound, and counts as one.
+fn largest(values: &DVector<f64>) -> f64 {
+    let known = |&value: &f64| if value.is_nan() { f64::INFINITY } else { value };
+    values.iter().map(known).fold(0.0, f64::max)
+}

@@ -1,0 +1,177 @@
+//! Certified constants c and γ with ‖Aᵗ‖₂ ≤ c·γᵗ for every t.
+//!
+//! Nothing here uses eigenvectors, so non-normal and defective matrices need no special case. Every
+//! test allows for its own rounding: a poor guess can only fail, never certify.
+
+use super::arithmetic::{FLUSHED, MAX_WIDE, ROUND_UP, Square, Wide, magnitude};
+use super::blocks;
+use crate::Matrix;
+
+/// Multiplications to spend on listing the powers of a matrix.
+const POWER_BUDGET: usize = 2_000_000_000;
+
+/// ‖Aᵗ‖₂ ≤ c·γᵗ for every t ≥ 0. For a matrix with integrators γ is 1, or just above it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Decay {
+    pub c: f64,
+    pub gamma: f64,
+}
+
+impl Decay {
+    /// Constants with γ < 1 and a small c/(1 − γ). `radius` is a guess at the spectral radius.
+    pub(crate) fn stable(a: &Matrix, radius: f64) -> Option<Decay> {
+        let blocks = blocks::independent(a);
+        if blocks.len() == a.nrows() {
+            return Some(Decay::of_diagonal(a)).filter(|decay| decay.gamma < 1.0);
+        }
+        let mut best: Option<Decay> = None;
+        let mut gap = (1.0 - radius) / 2.0;
+        // A long transient, as in a delay line, does best with γ far above the radius.
+        while gap > 1e-13 && best.is_none_or(|best| best.total() * gap > 1.0) {
+            match (certify(&blocks, 1.0 - gap), best) {
+                (Some(next), Some(best)) if next.total() > best.total() => break,
+                (next, _) => best = next.or(best),
+            }
+            gap /= if best.is_some() { 4.0 } else { 8.0 };
+        }
+        Some(best?.tightened(a, radius))
+    }
+
+    /// Constants for eigenvalues on the unit circle, with γ as near to 1 + 1/`steps` as is provable.
+    pub(crate) fn marginal(a: &Matrix, steps: u64) -> Option<Decay> {
+        let blocks = blocks::independent(a);
+        if blocks.len() == a.nrows() {
+            return Some(Decay::of_diagonal(a));
+        }
+        let first = 1.0 / steps.clamp(16, 1 << 48) as f64;
+        std::iter::successors(Some(first), |excess| Some(excess * 16.0))
+            .take_while(|&excess| excess < 0.1)
+            .find_map(|excess| certify(&blocks, 1.0 + excess))
+    }
+
+    /// A bound on ‖Aᵗ‖ for every t in `from..=to`.
+    pub(crate) fn peak(self, from: f64, to: f64) -> f64 {
+        self.c * self.gamma.powf(if self.gamma < 1.0 { from } else { to })
+    }
+
+    /// A bound on the sum of ‖Aᵗ‖ over t < `steps`, which may be infinite.
+    pub(crate) fn sum(self, steps: f64) -> f64 {
+        match self.gamma - 1.0 {
+            0.0 => self.c * steps,
+            excess => self.c * (steps * excess.ln_1p()).exp_m1() / excess,
+        }
+    }
+
+    /// As [`Decay::peak`] from 0, but far tighter for an integrator if the powers can be listed.
+    pub(crate) fn listed_peak(self, a: &Matrix, steps: u64) -> f64 {
+        let loose = self.peak(0.0, steps as f64);
+        if steps >= affordable_powers(a).min(1 << 19) as u64 {
+            return loose;
+        }
+        let norms = self.power_norms(a).take(steps as usize + 1);
+        norms.fold(1.0, f64::max).min(loose)
+    }
+
+    fn total(self) -> f64 {
+        self.sum(f64::INFINITY)
+    }
+
+    fn of_diagonal(a: &Matrix) -> Decay {
+        Decay {
+            c: 1.0,
+            gamma: a.amax().max(1e-3),
+        }
+    }
+
+    /// Once ‖Aᵀ‖ ≤ γᵀ for some T, the largest ‖Aᵗ‖/γᵗ before T is the best c for that γ.
+    fn tightened(self, a: &Matrix, radius: f64) -> Decay {
+        let norms = self.power_norms(a).take(affordable_powers(a).min(2000));
+        let norms: Vec<f64> = norms.take_while(|&norm| norm > 1e-60).collect();
+        let listed = |share: f64| {
+            let gamma = radius + share * (1.0 - radius);
+            let mut c = 1.0f64;
+            for (t, norm) in norms.iter().enumerate().skip(1) {
+                let ratio = norm / gamma.powi(t as i32) * ROUND_UP;
+                if ratio <= 1.0 {
+                    return Some(Decay { c, gamma });
+                }
+                c = c.max(ratio);
+            }
+            None
+        };
+        let shares = [0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9];
+        let candidates = shares.into_iter().filter_map(listed);
+        candidates.fold(self, |best, next| {
+            if next.total() < best.total() {
+                next
+            } else {
+                best
+            }
+        })
+    }
+
+    /// Upper bounds on ‖A⁰‖, ‖A¹‖, … Each product's rounding error then decays as `self` says.
+    fn power_norms(self, a: &Matrix) -> impl Iterator<Item = f64> {
+        let n = a.nrows();
+        let (unit, flushed, a_size) = (Matrix::unit(n), n as f64 * FLUSHED, magnitude(a));
+        let mut power = Matrix::identity(n, n);
+        let mut error = 0.0;
+        std::iter::repeat_with(move || {
+            let size = magnitude(&power);
+            let squared =
+                magnitude(&power.transpose().times(&power)) + unit * size * size + flushed;
+            let norm = (squared.sqrt() + error) * ROUND_UP;
+            // Twice the error that is made, which covers this recurrence's own rounding.
+            error = self.gamma * error + 2.0 * self.c * (unit * a_size * size + flushed);
+            power = a.times(&power);
+            norm
+        })
+    }
+}
+
+fn affordable_powers(a: &Matrix) -> usize {
+    POWER_BUDGET / a.nrows().pow(3).max(1)
+}
+
+fn certify(blocks: &[Matrix], gamma: f64) -> Option<Decay> {
+    // Rounded up, so that the rate that is proved, 1/scale, is at most γ.
+    let scale = (1.0 / gamma).next_up();
+    let mut c = 1.0f64;
+    for block in blocks {
+        let wide = || (block.nrows() <= MAX_WIDE).then(|| lyapunov::<Wide>(block, scale))?;
+        c = c.max(lyapunov::<Matrix>(block, scale).or_else(wide)?);
+    }
+    Some(Decay { c, gamma })
+}
+
+/// A bound on every power of F = scale·A, from a P ≥ 0 with ‖P − FᵀPF − I‖ ≤ δ < 1.
+///
+/// Then xᵀPx never grows under F and is at least (1 − δ)|x|², so ‖Fᵗ‖² ≤ ‖P‖/(1 − δ).
+fn lyapunov<M: Square>(a: &Matrix, scale: f64) -> Option<f64> {
+    let n = a.nrows();
+    let identity = || M::from_doubles(&Matrix::identity(n, n));
+    let scaled = || M::from_doubles(a).scaled(scale);
+    let congruent = |p: &M, by: &M| by.transposed().times(&p.times(by));
+    // Bounds the error of P ± FᵀPF: two products, two sums, and F's own rounding on either side.
+    let rounding = |p: &M, by: &M| {
+        16.0 * M::unit(n) * scale.max(1.0) * p.magnitude() * (1.0 + by.magnitude()).powi(2)
+    };
+
+    // Smith's doubling. Whatever `power` holds, adding powerᵀ·P·power keeps P ≥ (1 − lost)·I.
+    let (mut p, mut power, mut lost) = (identity(), scaled(), 0.0);
+    for _ in 0..64 {
+        if power.magnitude() < 0.1 {
+            break;
+        }
+        lost += rounding(&p, &power);
+        if lost.is_nan() || lost > 0.5 {
+            return None;
+        }
+        p = p.plus(&congruent(&p, &power));
+        power = power.times(&power);
+    }
+    let f = scaled();
+    let residual = congruent(&p, &f).plus(&identity()).plus(&p.scaled(-1.0));
+    let delta = residual.magnitude() + rounding(&p, &f);
+    (delta < 0.5).then(|| (p.magnitude() / (1.0 - delta)).sqrt() * ROUND_UP)
+}
