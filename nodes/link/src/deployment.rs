@@ -53,6 +53,8 @@ impl Deployment {
     pub fn parse(origin: &str, text: &str) -> anyhow::Result<Deployment> {
         let mut params = Params::new(specs());
         let mut lines = HashMap::new();
+        // Text pasted from a web page has no-break spaces, which mean nothing else here.
+        let text = &text.replace('\u{a0}', " ");
         for (name, line, value) in flatten(text).map_err(|error| anyhow!("{origin}:{error}"))? {
             if let Some(first) = lines.insert(name.clone(), line) {
                 bail!("{origin}:{line}: {name}: already given on line {first}");
@@ -152,7 +154,7 @@ fn specs() -> Vec<Spec> {
         specs.push(Spec::integer(&name, domain.into(), "").range(0, MAX_DOMAIN));
     }
     for party in Peer::PARTIES {
-        specs.push(Spec::texts(&format!("{party}.host"), &[], ""));
+        specs.push(Spec::text(&format!("{party}.host"), "", ""));
         specs.push(Spec::integer(&format!("{party}.port"), PORT.into(), "").range(1, u16::MAX));
     }
     specs
@@ -161,12 +163,11 @@ fn specs() -> Vec<Spec> {
 fn party(params: &Params, name: &str) -> Result<Address, ParamError> {
     let (host, port) = (format!("{name}.host"), format!("{name}.port"));
     let refuse = |cause: String| ParamError::new(&host, cause);
-    // An IPv6 address in brackets is a list of one, to YAML.
-    let [text] = params.texts(&host) else {
+    if !params.is_set(&host) {
         return Err(refuse("expected one host name or IP address".into()));
-    };
+    }
     let number = params.integer(&port) as u16;
-    let address = Address::parse(text, number).map_err(refuse)?;
+    let address = Address::parse(params.text(&host), number).map_err(refuse)?;
     if params.is_set(&port) && address.port() != number {
         let cause = format!("has port {}, but {port} says {number}", address.port());
         return Err(refuse(cause));
@@ -224,6 +225,10 @@ fn flatten(text: &str) -> Result<Vec<(String, usize, Value)>, String> {
             (Event::SequenceStart(..), Some(_), None) => {
                 list = Some(Vec::new());
                 None
+            }
+            // To YAML, an IPv6 address in brackets is a list of one.
+            (Event::SequenceEnd, _, Some(items)) if items.len() == 1 => {
+                list.take().map(|items| Value::Text(items.concat()))
             }
             (Event::SequenceEnd, ..) => list.take().map(Value::Texts),
             (Event::MappingStart(..), _, None) if depth == usize::from(key.is_some()) => {

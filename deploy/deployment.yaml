@@ -1,0 +1,22 @@
+# Where the two parties run. `splitloop keys` turns this file into one bundle per host.
+# Only the two hosts are required; the rest shows the defaults.
+
+party0:
+  # The name or address that the others dial: behind a cloud's 1:1 NAT, the public one.
+  host: party0.example.org
+  port: 7380
+  ros_domain: 11
+
+party1:
+  host: party1.example.org
+  port: 7380
+  ros_domain: 12
+
+# The lab dials both parties, so it needs no address.
+lab:
+  ros_domain: 10
+  # More ROS topics for the client and the operator, such as /forward_effort_controller/commands.
+  topics: []
+
+# The DDS domains of the links client-party0, client-party1 and party0-party1.
+link_domains: [201, 202, 203]

@@ -1,0 +1,90 @@
+"""The real nodes on a Network, installed from the archive and their bundles as docs/deploy.md says."""
+
+import json
+import re
+import shlex
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+from harness import ROOT, splitloop, wait_until
+
+from .network import HOSTS
+
+PROGRAM = "/opt/splitloop/bin/splitloop"
+# The bundles go here in place of /etc/splitloop, which the namespaces share with this machine.
+BUNDLES = "/opt/bundles"
+NOBODY = 65534
+
+
+class Deployment:
+    """Each host sees the archive and its own bundle, and runs them without root or any environment."""
+
+    def __init__(
+        self, folder, processes, network, package, hosts=("party0.example.org", "party1.example.org")
+    ):
+        self.network = network
+        self.nodes = {}
+        self._processes = processes
+        self._witness = None
+        self._records = []
+        file = folder / "deployment.yaml"
+        file.write_text(f"party0:\n  host: {hosts[0]}\nparty1:\n  host: {hosts[1]}\n")
+        self.keys = folder / "keys"
+        splitloop("keys", file, "--out", self.keys)
+        for host in HOSTS:
+            # An overlay, since the witness may need a ROS that is installed under /opt.
+            cover = "mount -t overlay overlay -o lowerdir=/opt,upperdir=$d/up,workdir=$d/work /opt"
+            network.shell(
+                host,
+                f"""
+                d=/dev/shm/opt; mkdir -p $d/up $d/work; {cover}
+                mkdir -p /opt/splitloop {BUNDLES}
+                mount --bind {package} /opt/splitloop
+                cp -rp {self.keys / host} {BUNDLES}
+                chown -R {NOBODY} {BUNDLES}
+                """,
+            )
+
+    def start(self, *names):
+        for name in names:
+            host = name if name in HOSTS else "lab"
+            environment = (self.keys / host / "ros.env").read_text().split()
+            if host == "lab":
+                command = [PROGRAM, "node", name, "--ros-args"]
+                command += ["--params-file", "/opt/splitloop/params/pendulum.yaml"]
+                command += ["-p", f"link.keystore:={BUNDLES}/lab"] if name == "client" else []
+                # So that the witness needs no enclave, where the middleware has security.
+                environment.append("SPLITLOOP_ROS_SECURITY=localhost")
+            else:
+                command = _unit_command(name[-1])
+            command = self.network.inside(host, _as_user([*environment, *command]))
+            self.nodes[name] = self._processes.start(name, command)
+
+    def doctor(self, host="lab", *arguments):
+        return self.network.run(host, _as_user([PROGRAM, "doctor", f"{BUNDLES}/{host}", *arguments]))
+
+    def records(self, topic, since=0):
+        """What the witness has seen on a topic since a time of time.monotonic()."""
+        if not self._witness:
+            command = self.network.inside("lab", [sys.executable, Path(__file__).with_name("witness.py")])
+            self._witness = self._processes.start("witness", command, {"ROS_DOMAIN_ID": 10})
+        lines = [line for line in self._witness.log.split("\n")[:-1] if line.startswith("{")]
+        self._records += [SimpleNamespace(**json.loads(line)) for line in lines[len(self._records) :]]
+        return [record for record in self._records if record.topic == topic and record.time >= since]
+
+    def wait_for(self, topic, predicate, what, since=0, timeout=60):
+        return wait_until(lambda: next(filter(predicate, self.records(topic, since)), None), what, timeout)
+
+
+def _as_user(command):
+    """Changing the user clears the signal that ends a node with the test, so it is set again."""
+    user = [f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups", "--pdeathsig=KILL"]
+    return ["setpriv", *user, "env", "-i", *command]
+
+
+def _unit_command(index):
+    """The shipped systemd unit's own command line."""
+    unit = (ROOT / "deploy/splitloop-party@.service").read_text().replace("\\\n", " ")
+    line = re.search(r"^ExecStart=(.*)$", unit, re.MULTILINE)[1]
+    return shlex.split(line.replace("%i", index).replace("/etc/splitloop", BUNDLES))

@@ -1,0 +1,155 @@
+"""`splitloop keys`: the deployment file, the bundles and their permissions."""
+
+import fnmatch
+import stat
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+from harness import ROOT, splitloop
+
+EXAMPLE = ROOT / "deploy/deployment.yaml"
+HOSTS = "party0:\n  host: a.example.org\nparty1:\n  host: b.example.org\n"
+
+
+@pytest.fixture
+def keys(tmp_path):
+    splitloop("keys", EXAMPLE, "--out", tmp_path / "keys")
+    return tmp_path / "keys"
+
+
+def contents(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def may(enclave, action, topic, domain):
+    for rule in ElementTree.parse(enclave / "permissions.xml").iter("allow_rule"):
+        patterns = [element.text for element in rule.findall(f"{action}/topics/topic")]
+        if rule.findtext("domains/id") == str(domain) and any(fnmatch.fnmatch(topic, p) for p in patterns):
+            return True
+    return False
+
+
+def settings_from(tmp_path, data):
+    (tmp_path / "deployment.yaml").write_bytes(data)
+    splitloop("keys", tmp_path / "deployment.yaml", "--out", tmp_path / "out", "--force")
+    return (tmp_path / "out/lab/deployment.yaml").read_text()
+
+
+def test_each_bundle_holds_only_its_own_keys(keys):
+    secrets = {name: data for name, data in contents(keys).items() if b"PRIVATE KEY" in data}
+    assert {name for name in secrets if not name.startswith("ca/")} == {
+        "lab/enclaves/client/key.pem",
+        "lab/enclaves/hardware/key.pem",
+        "lab/enclaves/operator/key.pem",
+        "party0/enclaves/party0/key.pem",
+        "party1/enclaves/party1/key.pem",
+    }
+    assert len(set(secrets.values())) == 6
+    assert {stat.S_IMODE((keys / name).stat().st_mode) for name in secrets} == {0o600}
+
+
+def test_openssl_accepts_the_certificates_and_signatures(keys):
+    authority = keys / "ca/public/ca.cert.pem"
+    for enclave in keys.glob("*/enclaves/*/key.pem"):
+        folder = enclave.parent
+        subprocess.run(["openssl", "verify", "-CAfile", authority, folder / "cert.pem"], check=True)
+        verify = [
+            "openssl",
+            "smime",
+            "-verify",
+            "-text",
+            "-CAfile",
+            authority,
+            "-in",
+            folder / "permissions.p7s",
+        ]
+        signed = subprocess.run(verify, check=True, capture_output=True, text=True).stdout
+        assert signed == (folder / "permissions.xml").read_text()
+
+
+def test_the_permissions_give_least_privilege(keys):
+    enclaves = {path.parent.name: path.parent for path in keys.glob("*/enclaves/*/key.pem")}
+
+    def who(action, topic, domain):
+        return {name for name, enclave in enclaves.items() if may(enclave, action, topic, domain)}
+
+    assert who("publish", "rt/motor_command", 10) == {"client"}
+    assert who("publish", "rt/encoders", 10) == {"hardware"}
+    assert who("publish", "rq/client/set_parametersRequest", 10) == {"operator"}
+    assert who("publish", "rr/hardware/enableReply", 10) == {"hardware"}
+    assert who("publish", "ros_discovery_info", 10) == {"hardware", "client", "operator"}
+    assert who("subscribe", "ros_discovery_info", 11) == {"party0"}
+    assert who("publish", "rt/splitloop/client_to_party1", 202) == {"client"}
+    assert who("subscribe", "rt/splitloop/client_to_party1", 202) == {"party1"}
+
+
+def test_keys_are_not_overwritten_unasked(keys):
+    before = contents(keys)
+    for arguments in ([EXAMPLE], ["--local"]):
+        assert "--renew" in splitloop("keys", *arguments, "--out", keys, status=1).stderr
+    assert contents(keys) == before
+    splitloop("keys", EXAMPLE, "--out", keys, "--force")
+    assert contents(keys)["ca/private/ca.key.pem"] != before["ca/private/ca.key.pem"]
+
+
+def test_renewing_keeps_the_ca_and_the_settings(keys):
+    before = contents(keys)
+    splitloop("keys", "--renew", "--out", keys, "--days", 700)
+    after = contents(keys)
+    for name in ("ca/private/ca.key.pem", "party0/public/ca.cert.pem", "party0/deployment.yaml"):
+        assert after[name] == before[name]
+    lasts = [
+        "openssl",
+        "x509",
+        "-checkend",
+        str(699 * 86400),
+        "-in",
+        keys / "party0/enclaves/party0/cert.pem",
+    ]
+    subprocess.run(lasts, check=True)
+    assert "renewing needs the CA" in splitloop("keys", "--renew", "--out", keys / "lab", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        HOSTS.encode("utf-16"),
+        HOSTS.replace(" ", "\N{NO-BREAK SPACE}").encode(),
+        HOSTS.replace("\n", "\r\n").encode("utf-8-sig"),
+        b"---\nparty1: {host: 'B.example.org:7380'}\nparty0.host: a.example.org\nlab:\n",
+    ],
+)
+def test_a_file_may_be_saved_in_any_usual_way(tmp_path, data):
+    assert settings_from(tmp_path, data) == settings_from(tmp_path, HOSTS.encode())
+
+
+@pytest.mark.parametrize("host", ["2001:db8::1", '"[2001:db8::1]:7380"', "[2001:db8::1]"])
+def test_ipv6_addresses(tmp_path, host):
+    settings = settings_from(tmp_path, HOSTS.replace("a.example.org", host).encode())
+    assert 'host: "2001:db8::1"' in settings
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "party0.host: expected one host name"),
+        (HOSTS + "  prot: 1\n", ":5: party1.prot: no such parameter; the nearest is 'party1.port'"),
+        (HOSTS + "  port: 70000\n", ":5: party1.port: 70000 is outside the range"),
+        (HOSTS + "  host: c.example.org\n", ":5: party1.host: already given on line 4"),
+        (HOSTS.replace("b.ex", "a.ex"), ":4: party1.host: party0 is at a.example.org:7380 too"),
+        (HOSTS.replace("a.example.org", "192.0.2"), ':2: party0.host: "192.0.2" is neither'),
+        (HOSTS + "link_domains: [1, 1, 2]\n", ":5: link_domains: expected three different"),
+        (HOSTS + "lab:\n  ros_domain: 201\n", ":6: lab.ros_domain: 201 is also one of link_domains"),
+        (HOSTS + "lab:\n  topics: [a<b]\n", "is not a ROS topic name"),
+        ("party0: " + "[" * 200, ":1: "),
+        ("#" * 100_000, "limit"),
+    ],
+    ids=lambda value: value[-24:],
+)
+def test_a_mistake_is_named_and_nothing_is_written(tmp_path, text, message):
+    file = tmp_path / "deployment.yaml"
+    file.write_text(text)
+    error = splitloop("keys", file, "--out", tmp_path / "keys", status=1).stderr
+    assert str(file) in error and message in error
+    assert not (tmp_path / "keys").exists()

@@ -1,0 +1,229 @@
+"""The packaged nodes on three hosts: a lab behind NAT and two clouds, 10 ± 3 ms apart, with 2% loss."""
+
+import json
+import math
+import re
+import statistics
+import struct
+import subprocess
+import sys
+import time
+
+import pytest
+from harness import NODES, ROOT, splitloop, wait_until
+from netns import PUBLIC, Deployment, Network, missing_privilege
+from netns.deployment import BUNDLES
+from splitloop_msgs.msg import StepTiming
+
+PERIOD = 0.04
+# Seconds from a restart, or the healing of a link, to the first command of a fresh session.
+RECOVERY = 5
+
+
+@pytest.fixture(scope="module", autouse=True)
+def privilege():
+    if reason := missing_privilege():
+        pytest.skip(reason)
+
+
+@pytest.fixture(scope="module")
+def package(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("package")
+    command = [sys.executable, ROOT / "scripts/package.py", "--unpacked", "--out", folder]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+
+
+@pytest.fixture
+def network(tmp_path, processes):
+    return Network(tmp_path, processes)
+
+
+@pytest.fixture
+def deployment(tmp_path, processes, network, package):
+    return Deployment(tmp_path, processes, network, package)
+
+
+@pytest.fixture
+def show(capsys):
+    def print_figure(text):
+        with capsys.disabled():
+            print(f"\n  {text}", end=" ")
+
+    return print_figure
+
+
+def start_all(deployment):
+    deployment.start(*NODES)
+    return deployment.wait_for("timing", lambda step: step.state == StepTiming.ENGAGED, "the motor to engage")
+
+
+def wait_for_safety(deployment):
+    def is_safe(step):
+        return step.state not in (StepTiming.ENGAGED, StepTiming.HOLDING) and not any(step.applied)
+
+    deployment.wait_for("timing", is_safe, "the motor to go to zero", since=time.monotonic())
+
+
+def recovery_from_kill(deployment, name):
+    old = deployment.records("motor_command")[-1].session
+    deployment.nodes[name].kill()
+    if name != "hardware":
+        wait_for_safety(deployment)
+    restarted = time.monotonic()
+    deployment.start(name)
+    # A new hardware node counts its steps from zero, and the session may go on.
+    last = deployment.records("encoders")[-1].step
+
+    def is_fresh(command):
+        return command.session != old or (name == "hardware" and command.step < last)
+
+    return deployment.wait_for("motor_command", is_fresh, "a fresh session", restarted).time - restarted
+
+
+def recovery_from_cut(deployment, one, other, seconds):
+    with deployment.network.cut(one, other):
+        time.sleep(seconds)
+        wait_for_safety(deployment)
+        assert not deployment.records("motor_command", time.monotonic() - 0.2), "commands cross a cut link"
+    healed = time.monotonic()
+    return deployment.wait_for("motor_command", lambda _: True, "commands again", healed).time - healed
+
+
+def assert_encrypted(deployment):
+    """Each frame starts with its session's number, so that is plaintext which a capture would show."""
+    sessions = {command.session for command in deployment.records("motor_command")}
+    assert sessions
+    # The announcement and the handshake, which DDS Security sends before there are keys.
+    open_writers = {bytes.fromhex("000100c2"), bytes.fromhex("000201c3")}
+    encrypted = 0
+    for packet in deployment.network.packets():
+        assert not any(struct.pack("<Q", session) in packet for session in sessions)
+        assert struct.unpack_from(">H", packet, 6)[0] & 0x3FFF == 0, "an IP fragment"
+        datagram = packet[28:]
+        if packet[9] != 17 or datagram.startswith(b"SPLK"):
+            continue
+        assert datagram.startswith(b"RTPS") and len(packet) <= 1280
+        # SRTPS_PREFIX, with AES-GCM and not only a signature.
+        if datagram[20] == 0x33 and datagram[27] in (2, 4):
+            encrypted += 1
+            continue
+        for kind, body in submessages(datagram):
+            assert kind not in (0x15, 0x16) or body[8:12] in open_writers or body[8] == 0xFF, body[:12].hex()
+    assert encrypted > len(deployment.records("motor_command"))
+    return encrypted
+
+
+def submessages(datagram):
+    at = 20
+    while at < len(datagram):
+        kind, _, length = struct.unpack_from("<BBH", datagram, at)
+        yield kind, datagram[at + 4 : at + 4 + length]
+        at += 4 + length
+
+
+def test_the_loop_closes_through_nat_and_recovers(deployment):
+    deployment.start(*NODES)
+    deployment.wait_for("motor_command", lambda _: True, "a first command")
+    # The period is generous, since this machine may be busy.
+    report = deployment.doctor("lab", "--period", 1, "--timeout", 30)
+    assert report.returncode == 0, report.stdout + report.stderr
+    recovery_from_kill(deployment, "party0")
+    recovery_from_cut(deployment, "lab", "party1", 2.5)
+    assert_encrypted(deployment)
+    assert [deployment.nodes[name].stop() for name in NODES] == [0] * 4
+
+
+def test_ipv6_and_what_doctor_says_of_the_network(tmp_path, processes, network, package):
+    deployment = Deployment(tmp_path, processes, network, package, hosts=("2001:db8:1::2", "2001:db8:2::2"))
+    deployment.start("party0", "party1")
+    deployment.network.shell("lab", "ip -4 route del default")
+    for _ in range(30):
+        if (report := deployment.doctor("lab", "--period", 0.005)).stdout.count(", authenticated") == 3:
+            break
+    assert report.stdout.count("too slow for the period of 5.00 ms") == 3, report.stdout
+
+    settings = f"{BUNDLES}/lab/deployment.yaml"
+    network.shell("lab", f"sed -i '0,/7380/s//7381/; s/2001:db8:2::2/nowhere.invalid/' {settings}")
+    report = deployment.doctor("lab", "--timeout", 2).stdout
+    assert "no answer from UDP [2001:db8:1::2]:7381" in report
+    assert "unknown host: nowhere.invalid" in report
+
+
+@pytest.mark.long
+def test_the_pendulum_stays_up_for_a_minute(deployment, show):
+    engaged = start_all(deployment)
+    last = engaged.step + round(60 / PERIOD)
+    time.sleep(60)
+    deployment.wait_for("timing", lambda step: step.step >= last, "a minute's steps")
+    steps = [step for step in deployment.records("timing", engaged.time) if step.step <= last]
+    samples = deployment.records("encoders", engaged.time + 5)
+    worst = math.degrees(max(abs(sample.angles[1]) for sample in samples))
+    latencies = statistics.quantiles([step.latency for step in steps if step.latency >= 0], n=100)
+    show(
+        f"{len(steps)} steps, {sum(step.missed for step in steps)} missed; latency p50 "
+        f"{latencies[49] * 1e3:.1f} ms, p99 {latencies[98] * 1e3:.1f} ms; largest |alpha| {worst:.2f} deg"
+    )
+    assert {step.state for step in steps} <= {StepTiming.ENGAGED, StepTiming.HOLDING}
+    assert len({command.session for command in deployment.records("motor_command", engaged.time)}) == 1
+    assert worst < 5
+    show(f"{assert_encrypted(deployment)} encrypted datagrams in the capture")
+
+
+@pytest.mark.long
+def test_each_kill_recovers(deployment, show):
+    start_all(deployment)
+    times = {}
+    for name in NODES:
+        times[name] = recovery_from_kill(deployment, name)
+        show(f"{name} killed: commands again {times[name]:.2f} s after its restart")
+        time.sleep(2)
+    assert max(times.values()) < RECOVERY
+
+
+@pytest.mark.long
+def test_each_partition_recovers(deployment, show):
+    start_all(deployment)
+    times = []
+    # Within the dialler's patience, past it, and past DDS's lease.
+    for seconds in (1, 3, 8):
+        for one, other in (("lab", "party0"), ("lab", "party1"), ("party0", "party1")):
+            times.append(recovery_from_cut(deployment, one, other, seconds))
+            show(f"{one} cut from {other} for {seconds} s: commands again {times[-1]:.2f} s after healing")
+            time.sleep(2)
+    assert max(times) < RECOVERY
+
+
+@pytest.mark.long
+def test_udp_with_a_repeat_misses_fewer_periods_than_tcp(network, processes, show):
+    echo = [sys.executable, ROOT / "tests/netns/echo.py"]
+    network.allow("party0", "tcp dport 7380")
+    processes.start("echo", network.inside("party0", [*echo, "serve"])).wait_for_log("ready")
+    late = {}
+    for transport in ("tcp", "udp"):
+        times = sorted(json.loads(network.run("lab", [*echo, transport, PUBLIC["party0"], 1000]).stdout))
+        late[transport] = sum(time > PERIOD for time in times)
+        p50, p99 = times[499] * 1e3, times[989] * 1e3
+        show(f"{transport}: {late[transport]} of 1000 late; p50 {p50:.1f} ms, p99 {p99:.1f} ms")
+    assert late["udp"] < late["tcp"]
+
+
+@pytest.mark.long
+def test_the_relay_adds_under_a_millisecond(tmp_path, network, processes, show):
+    """Both ends on one host. Through 127.0.0.1 they talk directly, and through its address by the relay."""
+    times = {}
+    for path, host in (("direct", "127.0.0.1"), ("relayed", "10.0.0.2")):
+        file, keys = tmp_path / "deployment.yaml", tmp_path / path
+        file.write_text(f"party0: {{host: {host}}}\nparty1: {{host: {host}, port: 7381}}\n")
+        splitloop("keys", file, "--out", keys)
+        command = ["splitloop", "node", "party", "--ros-args", "-p", "index:=0"]
+        command += ["-p", f"link.keystore:={keys / 'party0'}"]
+        party = processes.start("party0", network.inside("lab", command), {"ROS_DOMAIN_ID": 11})
+
+        def round_trip(keys=keys):
+            report = network.run("lab", ["splitloop", "doctor", keys / "lab"]).stdout
+            return re.search(r"round trip ([\d.]+) ms", report)
+
+        times[path] = float(wait_until(round_trip, "a round trip")[1])
+        show(f"{path}: round trip {times[path]:.2f} ms")
+        party.stop()
+    assert times["relayed"] - times["direct"] < 1
