@@ -2,7 +2,7 @@
 //!
 //! DDS Security meets a stranger with silence, so a user could not tell a wrong domain from a
 //! firewall. A card says who is there. It is neither secret nor authenticated: it explains failures,
-//! and grants nothing. Its layout is the same in every version, and an answer is as long as a hello.
+//! and grants nothing. Its layout is the same in every version, and an answer is as long as a call.
 
 use splitloop_common::Peer;
 
@@ -11,11 +11,20 @@ use crate::keystore::Validity;
 
 const MAGIC: [u8; 4] = *b"SPLK";
 const PEERS: [Peer; 3] = [Peer::Client, Peer::Party0, Peer::Party1];
+const KINDS: [Kind; 3] = [Kind::Call, Kind::Answer, Kind::Probe];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Call = 0,
+    Answer = 1,
+    /// A call from `splitloop doctor`, which must not show in the party's own health.
+    Probe = 2,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Card {
     pub version: u16,
-    pub is_answer: bool,
+    pub kind: Kind,
     pub from: Peer,
     pub to: Peer,
     pub domain: u8,
@@ -33,7 +42,7 @@ pub(crate) struct Card {
 impl Card {
     pub fn encode(&self) -> Vec<u8> {
         let code = |peer: Peer| peer.index().map_or(0, |index| index as u8 + 1);
-        let kind = u8::from(self.is_answer);
+        let kind = self.kind as u8;
         [
             &MAGIC[..],
             &self.version.to_be_bytes(),
@@ -55,7 +64,7 @@ impl Card {
         let [kind, from, to, domain] = take(rest)?;
         Some(Card {
             version,
-            is_answer: kind != 0,
+            kind: *KINDS.get(usize::from(kind))?,
             from: *PEERS.get(usize::from(from))?,
             to: *PEERS.get(usize::from(to))?,
             domain,
@@ -121,7 +130,7 @@ mod tests {
     fn fuzzed_cards_are_refused_or_judged() {
         let ours = Card {
             version: 1,
-            is_answer: false,
+            kind: Kind::Call,
             from: Peer::Client,
             to: Peer::Party1,
             domain: 202,

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use splitloop_common::{Frame, Peer, WIRE_VERSION};
 
-use crate::card::Card;
+use crate::card::{Card, Kind};
 use crate::dds::{LANES, Participant, Plan};
 use crate::keystore::{Credentials, link_topic};
 use crate::link::Link;
@@ -81,10 +81,11 @@ impl Hub {
         self.stopping.load(Ordering::Relaxed)
     }
 
-    pub fn card(&self, to: Peer, is_answer: bool, port: u16) -> Card {
+    /// The card to call with. `port` is the caller's own.
+    pub fn card(&self, to: Peer, port: u16) -> Card {
         Card {
             version: WIRE_VERSION,
-            is_answer,
+            kind: self.on_frame.as_ref().map_or(Kind::Probe, |_| Kind::Call),
             from: self.me,
             to,
             domain: self.deployment.link_domain(self.me, to),

@@ -66,7 +66,7 @@ fn connect(
                 Some(silence) if silence > GIVE_UP_AFTER => return Ok(Fault::Silent),
                 Some(silence) if silence > ASK_AFTER => {
                     // Best effort, as everything on this socket is.
-                    let _ = outer.send(&hub.card(link.peer, false, port).encode());
+                    let _ = outer.send(&hub.card(link.peer, port).encode());
                 }
                 _ => {}
             }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use splitloop_common::Peer;
 
 use super::{TICK, socket};
-use crate::card::Card;
+use crate::card::{Card, Kind};
 use crate::hub::Hub;
 use crate::{Address, Fault, Settings};
 
@@ -66,7 +66,7 @@ pub(super) fn greet(
     resolver: &mut Resolver,
 ) -> Result<(UdpSocket, Card), Fault> {
     let addresses = resolver.addresses()?;
-    let hello = |port| hub.card(peer, false, port);
+    let hello = |port| hub.card(peer, port);
     exchange(&resolver.address, &addresses, hello, || hub.is_stopping())
 }
 
@@ -82,7 +82,7 @@ pub(crate) fn check_listener(hub: &Hub, settings: &Settings) -> Result<(), Fault
     let hello = |port| Card {
         from: Peer::Client,
         to: hub.me,
-        ..hub.card(Peer::Client, false, port)
+        ..hub.card(Peer::Client, port)
     };
     exchange(&address, &[bound], hello, || false).map(drop)
 }
@@ -123,13 +123,15 @@ fn exchange(
                 Ok(0)
             };
             let fault = match sent.and_then(|_| socket.recv(&mut buffer)) {
-                Ok(length) => match Card::decode(&buffer[..length]).filter(|card| card.is_answer) {
-                    Some(theirs) => match ours.check(&theirs) {
-                        Ok(()) => return Ok((calls.swap_remove(index).0, theirs)),
-                        Err(fault) => fault,
-                    },
-                    None => continue,
-                },
+                Ok(length) => {
+                    match Card::decode(&buffer[..length]).filter(|card| card.kind == Kind::Answer) {
+                        Some(theirs) => match ours.check(&theirs) {
+                            Ok(()) => return Ok((calls.swap_remove(index).0, theirs)),
+                            Err(fault) => fault,
+                        },
+                        None => continue,
+                    }
+                }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => continue,
                 Err(error) => unreachable(error),
             };

@@ -8,7 +8,7 @@ use anyhow::Context;
 
 use super::route::{Route, start_participant};
 use super::{MAX_DATAGRAM, TICK, handshake_failed, socket};
-use crate::card::Card;
+use crate::card::{Card, Kind};
 use crate::hub::{Hub, dials};
 use crate::{Fault, dds};
 
@@ -113,9 +113,12 @@ impl Listener {
 
     fn receive(&mut self, hub: &Hub, from: SocketAddr, datagram: &mut [u8]) {
         match Card::decode(datagram) {
-            Some(theirs) if theirs.is_answer => {}
+            Some(theirs) if theirs.kind == Kind::Answer => {}
             Some(theirs) => {
-                let ours = hub.card(theirs.from, true, self.port);
+                let ours = Card {
+                    kind: Kind::Answer,
+                    ..hub.card(theirs.from, self.port)
+                };
                 self.admit(hub, from, &ours, &theirs);
                 // Best effort: the caller asks again.
                 let _ = self.outer.send_to(&ours.encode(), from);
@@ -136,8 +139,11 @@ impl Listener {
             return;
         };
         let link = &hub.links[served.slot];
-        if let Err(fault) = ours.check(theirs) {
-            return link.note_fault(fault);
+        let is_news = theirs.kind == Kind::Call && !link.is_up();
+        match ours.check(theirs) {
+            Err(fault) if is_news => return link.note_fault(fault),
+            Err(_) => return,
+            Ok(()) => {}
         }
         let is_known = |caller: &Caller| (caller.address, caller.slot) == (from, served.slot);
         if self.callers.iter().any(is_known) {
@@ -162,7 +168,7 @@ impl Listener {
             }),
             Err(error) => return link.note_fault(Fault::Local(error.to_string())),
         }
-        if !link.is_up() && served.verdict_due.is_none() {
+        if is_news && served.verdict_due.is_none() {
             dds::take_complaint(link.domain);
             link.note_attempt();
             served.verdict_due = Some(Instant::now() + HANDSHAKE);

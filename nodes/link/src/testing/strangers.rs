@@ -36,9 +36,7 @@ fn visit(keys: &Path, credentials: Option<&Credentials>, limit: Duration) -> any
     outer.set_read_timeout(Some(Duration::from_millis(100)))?;
     inner.set_read_timeout(Some(Duration::from_millis(100)))?;
     let mut buffer = [0; 2048];
-    let hello = hub
-        .card(Peer::Party1, false, outer.local_addr()?.port())
-        .encode();
+    let hello = hub.card(Peer::Party1, outer.local_addr()?.port()).encode();
     wait_until(|| {
         outer
             .send(&hello)
