@@ -22,6 +22,7 @@ pub mod realtime;
 pub mod security;
 mod settings;
 mod shutdown;
+mod status;
 mod table;
 mod threads;
 mod time;

@@ -4,9 +4,11 @@
 //! middleware's and the links' included.
 #![allow(unsafe_code)]
 
-use std::{fs, io, mem};
+use std::{io, mem};
 
 use splitloop_params::{Params, Spec};
+
+use crate::status;
 
 /// Its number in capabilities(7).
 const CAP_IPC_LOCK: u32 = 14;
@@ -108,20 +110,13 @@ fn lock_memory() -> io::Result<()> {
     // SAFETY: the pointer is valid for the call.
     check(unsafe { libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit) })?;
     // Under a finite limit the call may succeed, and an allocation fail in mid-run.
-    if limit.rlim_cur != libc::RLIM_INFINITY && !has_capability(CAP_IPC_LOCK) {
+    if limit.rlim_cur != libc::RLIM_INFINITY && !status::has_bit("CapEff", CAP_IPC_LOCK) {
         let cause = format!("the limit on locked memory is {} kB", limit.rlim_cur / 1024);
         return Err(io::Error::other(cause));
     }
     // MCL_ONFAULT spares the untouched megabytes of every thread's stack.
     // SAFETY: the call takes no pointer.
     check(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE | libc::MCL_ONFAULT) })
-}
-
-fn has_capability(bit: u32) -> bool {
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("CapEff:"));
-    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
-        .is_some_and(|mask| mask >> bit & 1 == 1)
 }
 
 fn check(result: i32) -> io::Result<()> {

@@ -1,13 +1,15 @@
-//! SIGINT and SIGTERM, which r2r leaves to end the process wherever it is.
+//! SIGINT, SIGTERM and SIGHUP, which r2r leaves to end the process wherever it is.
 
 use std::io;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::{flag, low_level};
 use tokio::io::AsyncReadExt;
+
+use crate::status;
 
 /// Tells any thread whether the node has been asked to stop. A repeated signal changes nothing:
 /// under `ros2 launch`, one Ctrl-C can arrive twice.
@@ -31,7 +33,9 @@ impl Shutdown {
             exit_at_once: Arc::default(),
             wakeup: Arc::new(wakeup),
         };
-        for signal in [SIGINT, SIGTERM] {
+        // A closed terminal stops the motor in order too, unless nohup has asked to run on.
+        let hangup = (!status::has_bit("SigIgn", SIGHUP as u32 - 1)).then_some(SIGHUP);
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hangup) {
             flag::register_conditional_shutdown(signal, 0, shutdown.exit_at_once.clone())?;
             flag::register(signal, shutdown.requested.clone())?;
             low_level::pipe::register(signal, notifier.try_clone()?)?;
