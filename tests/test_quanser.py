@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 from float_client import FloatClient, in_state
-from harness import PATIENCE, ROOT, splitloop, wait_until
+from harness import PATIENCE, PENDULUM, ROOT, splitloop, wait_until
 from splitloop_msgs.msg import StepTiming
 from splitloop_msgs.srv import Push
 
@@ -194,7 +194,9 @@ def test_calibrate_writes_a_file_that_the_node_runs(system, plug_in, tmp_path):
     with calibrate(card, rig_file(card, tmp_path), "--out", out) as process:
         assert process.wait(PATIENCE) == 0, process.stderr.read()
     assert card.shows(**OFF, peak_volts=1)
-    found = yaml.safe_load(out.read_text())["hardware"]["ros__parameters"]
+    content = yaml.safe_load(out.read_text())
+    assert content["/**"] == {"ros__parameters": {"model": "qube"}}
+    found = content["hardware"]["ros__parameters"]
     assert (found["quanser.motor_sign"], found["quanser.encoder_signs"]) == (-1, [-1, 1])
 
     card.tell("set tick 0")
@@ -216,13 +218,14 @@ def test_calibrate_refuses_before_it_moves_anything(plug_in, tmp_path):
     card = plug_in("srv02_q2_usb")
     file = rig_file(card, tmp_path)
     simulated = tmp_path / "simulated.yaml"
-    simulated.write_text("hardware:\n  ros__parameters:\n    rig: simulated\n")
+    simulated.write_text(PENDULUM.read_text())
     for args, message in [
         ([file], "standard input has ended"),
         ([file, "--voltage", "5"], "at most 3"),
         ([file, "--voltage", "nan"], "at most 3"),
         ([file, "--out", file], "--force"),
         ([file, "--out", tmp_path / "absent/rig.yaml"], "cannot write"),
+        ([file, "--out", simulated, "--force"], "/client would be lost"),
         ([simulated], "only quanser"),
     ]:
         assert message in splitloop("calibrate", *args, status=1, stdin=subprocess.DEVNULL).stderr

@@ -1,10 +1,14 @@
 # A QUBE-Servo 2 USB with its pendulum.
 # Load it after params/examples/qube.yaml. The gains in params/pendulum.yaml are unstable on a QUBE.
 # It has never run on a physical rig: follow the checklist in docs/hardware.md.
+/**:
+  ros__parameters:
+    # Given this file too, the client refuses gains that do not stabilise this model.
+    model: qube
+
 hardware:
   ros__parameters:
     rig: quanser
-    model: qube
     quanser:
       library: libhil.so
       board: qube_servo2_usb

@@ -1,10 +1,14 @@
 # An SRV02 with the rotary pendulum module, on a Q2-USB.
 # Load it after params/pendulum.yaml.
 # It has never run on a physical rig: follow the checklist in docs/hardware.md.
+/**:
+  ros__parameters:
+    # Given this file too, the client refuses gains that do not stabilise this model.
+    model: srv02
+
 hardware:
   ros__parameters:
     rig: quanser
-    model: srv02
     quanser:
       library: libhil.so
       board: q2_usb

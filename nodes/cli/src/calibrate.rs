@@ -1,6 +1,6 @@
 //! `splitloop calibrate`: finds a Quanser rig's signs, and writes its parameter file.
 
-use std::fmt::Write as _;
+use std::collections::BTreeMap;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -35,7 +35,9 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let file = ParamFile::read(&args.rig)?;
     let mut params = Params::new([splitloop_hardware::specs(), splitloop_ros::specs()].concat());
-    params.load(&file, "/hardware")?;
+    for warning in params.load(&file, "/hardware")? {
+        eprintln!("warning: {warning}");
+    }
     let RigSettings::Quanser(settings) = Settings::from_params(&params)?.rig else {
         bail!(
             "{}: rig: is '{}', but only quanser is calibrated; start from a file in params/rigs",
@@ -56,7 +58,7 @@ pub fn run(args: Args) -> Result<()> {
         "Found quanser.motor_sign: {}, quanser.encoder_signs: {:?}",
         signs.motor, signs.encoders
     );
-    let text = rig_file(&file, params, signs)?;
+    let text = rig_file(&file, signs);
     match &args.out {
         Some(out) => {
             save(out, &text, args.force).with_context(|| out.display().to_string())?;
@@ -69,11 +71,21 @@ pub fn run(args: Args) -> Result<()> {
 
 /// Refuses now what would otherwise fail after the operator's work is done.
 fn check_destination(out: &Path, force: bool) -> Result<()> {
+    if out.is_dir() {
+        bail!("{} is a folder, not a file", out.display());
+    }
     if out.exists() && !force {
         bail!("{} exists; --force replaces it", out.display());
     }
-    if out.is_dir() {
-        bail!("{} is a folder, not a file", out.display());
+    let for_another_node = |node: &String| !node.ends_with("/hardware") && !node.ends_with('*');
+    if out.is_file()
+        && let Ok(old) = ParamFile::read(out)
+        && let Some(node) = old.nodes().find(for_another_node)
+    {
+        bail!(
+            "{}: its section {node} would be lost; choose another file",
+            out.display()
+        );
     }
     tempfile::tempfile_in(folder_of(out))
         .map(drop)
@@ -93,26 +105,32 @@ fn folder_of(file: &Path) -> &Path {
     parent.unwrap_or(Path::new("."))
 }
 
-/// What `file` gives the hardware node, with the signs.
-fn rig_file(file: &ParamFile, mut params: Params, signs: Signs) -> Result<String> {
-    let encoders = signs.encoders.map(i64::from).into();
-    let found = [
-        ("quanser.motor_sign", Value::Integer(signs.motor.into())),
-        ("quanser.encoder_signs", Value::Integers(encoders)),
-    ];
-    let mut names: Vec<&str> = file.entries("/hardware").map(|e| e.name.as_str()).collect();
-    for (name, value) in found {
-        params.set(name, value)?;
-        names.push(name);
+/// What `file` gives the hardware node, with the signs. What it gives every node stays under `/**`.
+fn rig_file(file: &ParamFile, signs: Signs) -> String {
+    let (mut shared, mut own) = (BTreeMap::new(), BTreeMap::new());
+    for entry in file.entries("/hardware") {
+        let section = if entry.wildcard {
+            own.remove(entry.name.as_str());
+            &mut shared
+        } else {
+            &mut own
+        };
+        section.insert(entry.name.as_str(), entry.value.clone());
     }
-    let mut text =
-        "# Signs found by `splitloop calibrate`.\nhardware:\n  ros__parameters:\n".to_owned();
-    for (spec, value) in params.iter() {
-        if names.contains(&spec.name.as_str()) {
-            writeln!(text, "    {}: {value}", spec.name)?;
+    let encoders = signs.encoders.map(i64::from).into();
+    own.insert("quanser.motor_sign", Value::Integer(signs.motor.into()));
+    own.insert("quanser.encoder_signs", Value::Integers(encoders));
+
+    let mut text = String::from("# Signs found by `splitloop calibrate`.\n");
+    for (node, values) in [("/**", shared), ("hardware", own)] {
+        if !values.is_empty() {
+            text += &format!("{node}:\n  ros__parameters:\n");
+        }
+        for (name, value) in values {
+            text += &format!("    {name}: {value}\n");
         }
     }
-    Ok(text)
+    text
 }
 
 /// The operator's keyboard. A signal ends whatever wait is under way, so the motor stops in order.

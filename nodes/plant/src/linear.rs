@@ -31,7 +31,7 @@ pub struct LinearPlant {
 
 impl LinearModel {
     /// The model and initial state in `plant.*`.
-    pub(crate) fn from_params(params: &Params) -> Result<(LinearModel, Vec<f64>), ParamError> {
+    pub fn from_params(params: &Params) -> Result<(LinearModel, Vec<f64>), ParamError> {
         let a = params.numbers("plant.A");
         let states = a.len().isqrt();
         if a.is_empty() {

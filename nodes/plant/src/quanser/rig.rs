@@ -103,14 +103,12 @@ impl Rig for QuanserRig {
     }
 
     fn recover(&mut self) -> Result<(), RigError> {
-        if self.failed {
-            self.failed = false;
-            self.guarded(|rig| {
-                rig.board.rearm()?;
-                rig.board.counts()
-            })?;
-            self.driving = false;
-        }
+        self.failed = false;
+        self.guarded(|rig| {
+            rig.board.rearm()?;
+            rig.board.counts()
+        })?;
+        self.driving = false;
         Ok(())
     }
 }
