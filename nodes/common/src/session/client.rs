@@ -108,6 +108,12 @@ impl Client {
         }
     }
 
+    /// The measurements that the current session has taken.
+    pub fn steps(&self) -> u64 {
+        let run = self.session.as_ref().and_then(|session| session.run.as_ref());
+        run.map_or(0, |run| run.next_step)
+    }
+
     /// Starts a step. Its [`ClientEvent::Command`] will carry `label`.
     pub fn measure(&mut self, now: Duration, label: u64, values: &[f64]) -> Result<(), Refusal> {
         encode_measurement(&self.setup, values, &mut self.encoded).map_err(Refusal::Measurement)?;

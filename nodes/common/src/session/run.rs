@@ -26,7 +26,7 @@ pub(super) struct Run {
     answered: u32,
     /// For steps `next_step` and on, each with its revision.
     masks: VecDeque<(Mask, u32)>,
-    next_step: u64,
+    pub next_step: u64,
     in_flight: VecDeque<Step>,
     replies: [VecDeque<Secret>; 2],
     deals: [Secret; 2],
