@@ -45,6 +45,8 @@ build() {
         quiet=()
     fi
     ros_cargo build --release --locked --workspace "${quiet[@]}" >&2
+    # colcon would take Cyclone's source in there for a package.
+    touch "$TARGET/COLCON_IGNORE"
 }
 
 # Runs cargo on the workspace. r2r rebuilds whenever its search path changes, so overlays that were
@@ -60,7 +62,7 @@ ros_cargo() (
 # once NAME INPUT STEP: runs STEP unless it has succeeded for this INPUT (a file or a folder) here.
 once() {
     local stamp=$RUNTIME/$1/.stamp digest
-    digest=$({ echo "$RUNTIME" && find "$2" -type f -exec sha256sum {} + | cut -d' ' -f1 | sort; } | sha256sum)
+    digest=$({ echo "$RUNTIME" && find "$2" -type f -size +0 -exec sha256sum {} + | cut -d' ' -f1 | sort; } | sha256sum)
     [ "$(cat "$stamp" 2>/dev/null)" != "$digest" ] || return 0
     mkdir -p "$RUNTIME"
     (

@@ -1,8 +1,97 @@
-//! `splitloop bench`.
+//! `splitloop bench`. Each benchmark gives its figures as one JSON object; progress goes to stderr.
+
+mod baselines;
+mod bytes;
+mod latency;
+mod nodes;
+mod plot;
+mod servers;
+mod stats;
+mod step;
+mod subprotocols;
+mod workload;
+
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use serde_json::Value;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[arg(default_value = "step")]
+    benchmark: Benchmark,
+    /// Print the figures as JSON
+    #[arg(long)]
+    json: bool,
+    /// Take a few samples only: shows that the benchmark runs, not how fast
+    #[arg(long)]
+    quick: bool,
+    /// Where `subprotocols` writes its CSV and plot
+    #[arg(long, value_name = "DIR", default_value = "runs/bench")]
+    out: PathBuf,
+    #[command(flatten)]
+    server: servers::ServerArgs,
+}
 
-pub fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("bench is not built yet")
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Benchmark {
+    /// A whole step in one process, against the paper's protocol in Python and against TenSEAL
+    Step,
+    /// Sample to command over the secured links, 10 ms each way, against a plaintext controller
+    Latency,
+    /// Bytes on the links for a step
+    Bytes,
+    /// The highest rate that the four nodes hold
+    Rate,
+    /// CPU and memory of each node at 25 Hz
+    Footprint,
+    /// Memory of each node over a million steps (takes minutes)
+    Soak,
+    /// Dense controllers up to 1000×1000, in one process and through the four nodes
+    Scale,
+    /// Round trips of Mult and Trunc over the secured links: the paper's Fig. 5
+    Subprotocols,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let quick = args.quick;
+    if let Some(server) = args.server.role() {
+        return match args.benchmark {
+            Benchmark::Subprotocols => subprotocols::serve(server),
+            _ => latency::serve(server),
+        };
+    }
+    let figures = match args.benchmark {
+        Benchmark::Step => step::run(quick)?,
+        Benchmark::Latency => latency::run(quick)?,
+        Benchmark::Bytes => bytes::run()?,
+        Benchmark::Rate => nodes::rate(quick)?,
+        Benchmark::Footprint => nodes::footprint(quick)?,
+        Benchmark::Soak => nodes::soak(quick)?,
+        Benchmark::Scale => nodes::scale(quick)?,
+        Benchmark::Subprotocols => subprotocols::run(quick, &args.out)?,
+    };
+    if args.json {
+        println!("{figures:#}");
+    } else {
+        print_tree(&figures, 0);
+    }
+    Ok(())
+}
+
+fn print_tree(figures: &Value, indent: usize) {
+    for (name, value) in figures.as_object().into_iter().flatten() {
+        let label = format!("{:indent$}{name}", "");
+        match value {
+            Value::Object(_) => {
+                println!("{label}");
+                print_tree(value, indent + 2);
+            }
+            Value::Number(number) if number.is_f64() => {
+                println!("{label:<36} {:.3}", number.as_f64().unwrap_or_default());
+            }
+            Value::String(text) => println!("{label:<36} {text}"),
+            other => println!("{label:<36} {other}"),
+        }
+    }
 }

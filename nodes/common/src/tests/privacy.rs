@@ -71,7 +71,7 @@ impl Evaluator for Observer {
 fn views(setup: &Setup, party: usize, large: bool, omitted: Option<Source>) -> Vec<Vec<BigInt>> {
     let (phi, x0, y) = match large {
         false => ([0.0; 4], 0.0, 0.0),
-        true => ([0.9, -2e9, 2e9, -2e9], 2e9, -2e9),
+        true => ([0.9, -2e9, 2e9, -2e9], 1234.567, -2e9),
     };
     let program = Program::encode(setup.format.clone(), setup.dims, &phi, &[x0]).unwrap();
     let mut samples = Vec::new();

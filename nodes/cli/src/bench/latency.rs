@@ -1,0 +1,191 @@
+//! Sample to command over the secured links, with 10 ms added each way on every link.
+//!
+//! The plaintext controller that is compared with exists only here.
+
+use std::collections::VecDeque;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, bail};
+use serde_json::{Value, json};
+use splitloop_common::session::{Action, Client, ClientEvent, Machine, Party, PartyEvent};
+use splitloop_common::{Format, Frame, Peer, Protocol, Random};
+
+use super::servers::{Rig, Role};
+use super::stats::{median, quantile};
+use super::workload::{Plaintext, Workload};
+
+const DELAY: Duration = Duration::from_millis(10);
+const PERIOD: Duration = Duration::from_millis(40);
+/// The kind of the plaintext controller's frames. Sessions use the lowest ones.
+const PLAINTEXT: u8 = 64;
+
+/// Each name, with its protocol and tamper check.
+const MODES: [(&str, Option<(Protocol, bool)>); 4] = [
+    ("plaintext", None),
+    ("pipelined", Some((Protocol::Pipelined, false))),
+    ("paper", Some((Protocol::Paper, false))),
+    ("tamper_check", Some((Protocol::Pipelined, true))),
+];
+
+pub fn run(quick: bool) -> Result<Value> {
+    let (rounds, steps) = if quick { (1, 3) } else { (4, 30) };
+    let rig = Rig::start("latency", Delayed::new(Lab::default()))?;
+    let mut samples = MODES.map(|_| Vec::new());
+    for round in 1..=rounds {
+        eprintln!("latency: round {round} of {rounds}");
+        for ((_, mode), samples) in MODES.iter().zip(&mut samples) {
+            samples.extend(measure(&rig, *mode, steps)?);
+        }
+    }
+    let mut figures = json!({});
+    let [plaintext, pipelined, _, checked] = samples.each_ref().map(|samples| median(samples));
+    for ((name, _), samples) in MODES.iter().zip(&samples) {
+        figures["latency_ms"][name] = median(samples).into();
+        figures["latency_p99_ms"][name] = quantile(samples, 0.99).into();
+        figures["times_plaintext"][name] = (median(samples) / plaintext).into();
+    }
+    figures["tamper_check_adds_percent"] = (100.0 * (checked / pipelined - 1.0)).into();
+    Ok(figures)
+}
+
+pub fn serve(role: Role) -> Result<()> {
+    let server = Server {
+        party: Party::new(role.index, Random::from_os()),
+        plaintext: Workload::pendulum().plaintext(),
+        answer: None,
+    };
+    role.serve(Delayed::new(server))
+}
+
+/// Each step's latency in ms. Every command is checked.
+fn measure(rig: &Rig<Delayed<Lab>>, mode: Option<(Protocol, bool)>, steps: usize) -> Result<Vec<f64>> {
+    let (workload, lab) = (Workload::pendulum(), rig.driver.handle());
+    let program = workload.program(Format::default())?;
+    let client = mode.map(|(protocol, check)| Client::new(program, protocol, check, Random::from_os()));
+    lab.with(|lab, _| lab.inner.client = client);
+    while mode.is_some() && !matches!(rig.event()?.1, ClientEvent::Started { .. }) {}
+
+    let (mut expected, mut latencies) = (workload.plaintext(), Vec::new());
+    let mut start = Instant::now();
+    for (step, measurement) in (0..).zip(workload.measurements(steps)) {
+        sleep(PERIOD.saturating_sub(start.elapsed()));
+        start = Instant::now();
+        lab.with(|lab, now| lab.inner.measure(now, step, &measurement)).transpose()?;
+        let (end, ClientEvent::Command { values, .. }) = rig.event()? else {
+            bail!("the session ended in the middle of the benchmark");
+        };
+        expected.verify(&measurement, &values)?;
+        latencies.push((end - start).as_secs_f64() * 1e3);
+    }
+    Ok(latencies)
+}
+
+/// Holds every frame that arrives for [`DELAY`].
+struct Delayed<M> {
+    inner: M,
+    held: VecDeque<(Duration, Peer, Frame)>,
+}
+
+impl<M> Delayed<M> {
+    fn new(inner: M) -> Delayed<M> {
+        Delayed { inner, held: VecDeque::new() }
+    }
+}
+
+impl<M: Machine> Machine for Delayed<M> {
+    type Event = M::Event;
+
+    fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
+        self.held.push_back((now + DELAY, from, frame.clone()));
+    }
+
+    fn poll(&mut self, now: Duration) -> Option<Action<M::Event>> {
+        while self.held.front().is_some_and(|(due, ..)| *due <= now) {
+            let (_, from, frame) = self.held.pop_front()?;
+            self.inner.handle(now, from, &frame);
+        }
+        self.inner.poll(now)
+    }
+
+    fn deadline(&self) -> Option<Duration> {
+        self.inner.deadline().into_iter().chain(self.held.front().map(|(due, ..)| *due)).min()
+    }
+}
+
+/// The real client or, without one, the caller of the plaintext controller.
+#[derive(Default)]
+struct Lab {
+    client: Option<Client>,
+    plaintext: Option<Action<ClientEvent>>,
+}
+
+impl Lab {
+    fn measure(&mut self, now: Duration, step: u64, measurement: &[f64]) -> Result<()> {
+        match &mut self.client {
+            Some(client) => client.measure(now, step, measurement)?,
+            None => self.plaintext = Some(Action::Send(Peer::Party0, pack(step, measurement))),
+        }
+        Ok(())
+    }
+}
+
+impl Machine for Lab {
+    type Event = ClientEvent;
+
+    fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
+        if let Some(client) = &mut self.client {
+            client.handle(now, from, frame);
+        } else if frame.kind == PLAINTEXT {
+            let (label, values) = (frame.step, unpack(frame));
+            let command = ClientEvent::Command { session: 0, label, revision: 0, values };
+            self.plaintext = Some(Action::Report(command));
+        }
+    }
+
+    fn poll(&mut self, now: Duration) -> Option<Action<ClientEvent>> {
+        self.plaintext.take().or_else(|| self.client.as_mut()?.poll(now))
+    }
+
+    fn deadline(&self) -> Option<Duration> {
+        self.client.as_ref()?.deadline()
+    }
+}
+
+/// The real party, beside the plaintext controller.
+struct Server {
+    party: Party,
+    plaintext: Plaintext,
+    answer: Option<Frame>,
+}
+
+impl Machine for Server {
+    type Event = PartyEvent;
+
+    fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
+        if frame.kind != PLAINTEXT {
+            return self.party.handle(now, from, frame);
+        }
+        if frame.step == 0 {
+            self.plaintext = Workload::pendulum().plaintext();
+        }
+        self.answer = Some(pack(frame.step, &self.plaintext.step(&unpack(frame))));
+    }
+
+    fn poll(&mut self, now: Duration) -> Option<Action<PartyEvent>> {
+        let answer = self.answer.take().map(|frame| Action::Send(Peer::Client, frame));
+        answer.or_else(|| self.party.poll(now))
+    }
+
+    fn deadline(&self) -> Option<Duration> {
+        self.party.deadline()
+    }
+}
+
+fn pack(step: u64, values: &[f64]) -> Frame {
+    Frame::new(PLAINTEXT, 0, step, values.iter().flat_map(|value| value.to_le_bytes()).collect())
+}
+
+fn unpack(frame: &Frame) -> Vec<f64> {
+    frame.payload.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+}

@@ -1,0 +1,114 @@
+//! The four real nodes, through `splitloop demo`.
+
+use std::fs;
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::{Value, json};
+use splitloop_common::{Format, Loopback, Protocol};
+use splitloop_params::Value as Param;
+
+use super::step::step_us;
+use super::workload::Workload;
+
+/// A rate is held if fewer than this share of its steps are missed, and it is really kept.
+const MISSED_LIMIT: f64 = 0.01;
+
+pub fn rate(quick: bool) -> Result<Value> {
+    let rates: &[u32] = if quick { &[100] } else { &[250, 500, 750, 1000, 1500, 2000, 3000] };
+    let (seconds, mut figures) = (if quick { 1.0 } else { 10.0 }, json!({ "highest_held_hz": 0 }));
+    let mut failures = 0;
+    for &rate in rates {
+        eprintln!("rate: {rate} Hz for {seconds} s");
+        let file = on_a_linear_plant(&Workload::pendulum(), 1.0 / f64::from(rate));
+        let summary = demo(seconds, Some(&file), &[])?;
+        let count = |name: &str| summary[name].as_f64().with_context(|| format!("no {name} in the summary"));
+        // Only a step that was answered in time counts, whatever became of the others.
+        let missed = 1.0 - count("answered_steps")? / count("steps")?;
+        figures["rates"][format!("{rate:04}")] = json!({
+            "missed_percent": 100.0 * missed,
+            "latency_ms": summary["latency_ms"],
+        });
+        if missed < MISSED_LIMIT {
+            figures["highest_held_hz"] = rate.into();
+        }
+        failures += u32::from(missed >= MISSED_LIMIT);
+        if failures == 2 {
+            break;
+        }
+    }
+    Ok(figures)
+}
+
+pub fn footprint(quick: bool) -> Result<Value> {
+    let seconds = if quick { 8.0 } else { 30.0 };
+    eprintln!("footprint: the pendulum for {seconds} s");
+    Ok(essentials(&demo(seconds, None, &[])?))
+}
+
+pub fn soak(quick: bool) -> Result<Value> {
+    let steps = if quick { 1000 } else { 1_000_000 };
+    eprintln!("soak: {steps} steps of the pendulum, in lockstep");
+    Ok(essentials(&demo(0.04 * f64::from(steps), None, &["--lockstep"])?))
+}
+
+pub fn scale(quick: bool) -> Result<Value> {
+    let sizes: &[usize] = if quick { &[30] } else { &[100, 300, 1000] };
+    let mut figures = json!({});
+    for &size in sizes {
+        eprintln!("scale: {size}×{size}");
+        let workload = Workload::dense(size);
+        let loopback = Loopback::new(&workload.program(Format::default())?, Protocol::Pipelined, false);
+        let time = step_us(&workload, loopback, Duration::from_millis(500))?;
+        let file = on_a_linear_plant(&workload, 0.04);
+        let summary = demo(if quick { 1.0 } else { 8.0 }, Some(&file), &["-p", "client:tamper_check:=false"])?;
+        figures[format!("{size:04}")] = json!({
+            "step_us": time,
+            "ns_per_entry": time * 1e3 / workload.phi.len() as f64,
+            "over_the_links": essentials(&summary),
+        });
+    }
+    Ok(figures)
+}
+
+fn essentials(summary: &Value) -> Value {
+    ["steps", "missed_steps", "latency_ms", "nodes"].map(|key| (key, summary[key].clone())).into_iter().collect()
+}
+
+/// The demo's summary. Its progress shows on standard error.
+fn demo(seconds: f64, params: Option<&str>, options: &[&str]) -> Result<Value> {
+    let folder = tempfile::tempdir()?;
+    let (file, out) = (folder.path().join("params.yaml"), folder.path().join("run"));
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(["demo", "--no-bag", "--duration", &seconds.to_string()]).args(options);
+    if let Some(params) = params {
+        fs::write(&file, params)?;
+        command.arg("--params").arg(&file);
+    }
+    let status = command.arg("--out").arg(&out).stdout(std::io::stderr()).status()?;
+    // A run that misses too much fails, and is still a result.
+    let summary = fs::read(out.join("summary.json"));
+    ensure!(summary.is_ok(), "the demo failed: {status}");
+    Ok(serde_json::from_slice(&summary?)?)
+}
+
+/// A parameter file that runs the workload at any period, on a stable plant that it barely moves.
+fn on_a_linear_plant(workload: &Workload, period: f64) -> String {
+    let (dims, n) = (workload.dims, workload.dims.states);
+    let block = |state_rows: bool, state_columns: bool| {
+        let place = |at: usize| (at / dims.columns() < n, at % dims.columns() < n);
+        let entries = workload.phi.iter().enumerate();
+        let inside = entries.filter(|(at, _)| place(*at) == (state_rows, state_columns));
+        Param::Numbers(inside.map(|(_, entry)| *entry).collect())
+    };
+    let (a, b, c, d) = (block(true, true), block(true, false), block(false, true), block(false, false));
+    let input = Param::Numbers(vec![1e-6; dims.commands]);
+    let output = Param::Numbers(vec![1.0; dims.measurements]);
+    let measurements = dims.measurements;
+    format!(
+        "/**: {{ros__parameters: {{period: {period}}}}}\n\
+         hardware: {{ros__parameters: {{rig: linear, plant: {{A: [0.9], B: {input}, C: {output}, x0: [0.1]}}}}}}\n\
+         client: {{ros__parameters: {{controller: {{A: {a}, B: {b}, C: {c}, D: {d}, measurements: {measurements}}}}}}}\n"
+    )
+}

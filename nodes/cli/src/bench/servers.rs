@@ -1,0 +1,88 @@
+//! Two child processes that play the parties, over secured links on loopback.
+
+use std::io;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use splitloop_common::Peer;
+use splitloop_common::session::Machine;
+use splitloop_link::driver::Driver;
+use splitloop_link::{keystore, params_for};
+use tempfile::TempDir;
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// How a benchmark starts its own children.
+#[derive(clap::Args)]
+pub struct ServerArgs {
+    #[arg(long, hide = true, requires = "serve_keys", value_parser = clap::value_parser!(u8).range(0..2))]
+    serve: Option<u8>,
+    #[arg(long, hide = true)]
+    serve_keys: Option<PathBuf>,
+}
+
+pub struct Role {
+    pub index: usize,
+    keys: PathBuf,
+}
+
+/// The client's end, with its parties.
+pub struct Rig<M: Machine> {
+    pub driver: Driver<M>,
+    events: Receiver<(Instant, M::Event)>,
+    _children: Children,
+    _folder: TempDir,
+}
+
+struct Children(Vec<Child>);
+
+impl ServerArgs {
+    pub fn role(self) -> Option<Role> {
+        Some(Role { index: self.serve?.into(), keys: self.serve_keys? })
+    }
+}
+
+impl Role {
+    /// Runs until the parent closes standard input, or dies.
+    pub fn serve<M: Machine + Send + 'static>(self, machine: M) -> Result<()> {
+        let me = Peer::PARTIES[self.index];
+        let _driver = Driver::start(&params_for(&self.keys), me, machine, |_| {})?;
+        io::copy(&mut io::stdin(), &mut io::sink())?;
+        Ok(())
+    }
+}
+
+impl<M: Machine<Event: Send> + Send + 'static> Rig<M> {
+    pub fn start(benchmark: &str, machine: M) -> Result<Rig<M>> {
+        let folder = tempfile::tempdir()?;
+        let keys = folder.path().join("keys");
+        keystore::create_local(&keys, [10, 11, 12])?;
+        let mut children = Children(Vec::new());
+        for index in ["0", "1"] {
+            let mut command = Command::new(std::env::current_exe()?);
+            command.args(["bench", benchmark, "--serve", index, "--serve-keys"]).arg(&keys);
+            children.0.push(command.stdin(Stdio::piped()).spawn()?);
+        }
+        let (sender, events) = mpsc::channel();
+        let driver = Driver::start(&params_for(&keys), Peer::Client, machine, move |event| {
+            _ = sender.send((Instant::now(), event));
+        })?;
+        ensure!(driver.links().wait_until_up(PATIENCE), "the links did not come up");
+        Ok(Rig { driver, events, _children: children, _folder: folder })
+    }
+
+    /// The machine's next event, and when it was given.
+    pub fn event(&self) -> Result<(Instant, M::Event)> {
+        self.events.recv_timeout(PATIENCE).context("the parties do not answer")
+    }
+}
+
+impl Drop for Children {
+    fn drop(&mut self) {
+        // Waiting closes the child's standard input first.
+        self.0.iter_mut().for_each(|child| _ = child.wait());
+    }
+}
