@@ -13,9 +13,9 @@ use crate::reference::Reference;
 /// Changes that are not atomic take effect once none has followed for this long, so that those of
 /// one `ros2 param load` or script act together.
 const QUIET: Duration = Duration::from_millis(500);
-/// The old controller runs on while new gains are checked and shared. The check allows for this
-/// many steps of that, and a change that takes longer starts a new session instead.
-const SWITCH_STEPS: u64 = 100_000;
+/// The old controller runs on while new gains are checked and shared. [`Checked::retune`] allows
+/// for 2¹⁶ steps of that, and a change that uses up half of them starts a new session instead.
+const SWITCH_STEPS: u64 = 1 << 15;
 
 pub struct Control {
     pub client: Client,
@@ -39,12 +39,6 @@ pub struct Control {
     dropped: u64,
 }
 
-/// What checking new gains needs to know of the running ones.
-pub struct RetuneRequest {
-    running: Checked,
-    steps: u64,
-}
-
 /// A command that has passed every check.
 pub struct Command {
     pub session: u64,
@@ -52,23 +46,22 @@ pub struct Command {
     pub values: Vec<f64>,
 }
 
-impl RetuneRequest {
-    pub fn check(&self, params: &Params) -> Result<Checked, ParamError> {
-        // Only a state that can grow for ever depends on when the switch comes.
-        let allowance = self.running.horizon().map_or(0, |horizon| horizon.min(SWITCH_STEPS));
-        self.running.retune(params, self.steps + allowance)
-    }
-}
-
 impl Control {
     pub fn new(params: &Params, checked: Checked, log: Logger) -> Result<Control, ParamError> {
-        let protocol: Protocol =
-            (params.text("protocol").parse()).map_err(|cause| ParamError::new("protocol", cause))?;
+        let protocol: Protocol = (params.text("protocol").parse())
+            .map_err(|cause| ParamError::new("protocol", cause))?;
         let (program, check) = (checked.program().clone(), params.boolean("tamper_check"));
-        let reference = Reference::new(params, program.dims().measurements, checked.measurement_limit());
+        let reference = Reference::new(
+            params,
+            program.dims().measurements,
+            checked.measurement_limit(),
+        );
         let client = Client::new(program, protocol, check, Random::from_os());
         log.info(client.setup());
-        checked.warnings().iter().for_each(|warning| log.warn(warning));
+        checked
+            .warnings()
+            .iter()
+            .for_each(|warning| log.warn(warning));
         Ok(Control {
             client,
             reference,
@@ -95,12 +88,21 @@ impl Control {
         self.reference.subtract(&mut measurement);
         // Until the switch is seen, either controller may be the one that gets it.
         let both = [&self.checked, &self.active.1];
-        if let Err(cause) = both.iter().try_for_each(|c| c.check_measurement(&measurement)) {
+        if let Err(cause) = both
+            .iter()
+            .try_for_each(|c| c.check_measurement(&measurement))
+        {
             self.fail(cause);
             return false;
         }
-        if let Some(horizon) = self.checked.horizon().filter(|&horizon| self.steps >= horizon) {
-            self.fail(format_args!("the controller has run its overflow-free horizon of {horizon} steps"));
+        if let Some(horizon) = self
+            .checked
+            .horizon()
+            .filter(|&horizon| self.steps >= horizon)
+        {
+            self.fail(format_args!(
+                "the controller has run its overflow-free horizon of {horizon} steps"
+            ));
             return false;
         }
         if self.switching >= SWITCH_STEPS {
@@ -122,16 +124,31 @@ impl Control {
                 (self.sessions, self.steps, self.switching) = (self.sessions + 1, 0, 0);
                 self.log.info(format_args!("session {session:016x} is up"));
             }
-            ClientEvent::Command { session, label, revision, values } => {
-                if let Some(index) = self.shared.iter().position(|(number, _)| *number == revision) {
+            ClientEvent::Command {
+                session,
+                label,
+                revision,
+                values,
+            } => {
+                if let Some(index) = self
+                    .shared
+                    .iter()
+                    .position(|(number, _)| *number == revision)
+                {
                     self.active = self.shared.drain(..=index).next_back()?;
-                    self.log.info(format_args!("revision {revision} of the gains runs from step {label}"));
+                    self.log.info(format_args!(
+                        "revision {revision} of the gains runs from step {label}"
+                    ));
                 }
                 match self.active.1.check_command(&values) {
                     Err(cause) => self.fail(cause),
                     Ok(()) => {
                         self.answered += 1;
-                        return Some(Command { session, label, values });
+                        return Some(Command {
+                            session,
+                            label,
+                            values,
+                        });
                     }
                 }
             }
@@ -145,12 +162,16 @@ impl Control {
         None
     }
 
-    pub fn begin_retune(&self) -> RetuneRequest {
-        RetuneRequest { running: self.checked.clone(), steps: self.steps }
+    /// What new gains take over from: the last accepted controller, and the steps since.
+    pub fn latest(&self) -> (Checked, u64) {
+        (self.checked.clone(), self.steps)
     }
 
     pub fn retune(&mut self, now: Duration, checked: Checked, atomic: bool) {
-        checked.warnings().iter().for_each(|warning| self.log.warn(warning));
+        checked
+            .warnings()
+            .iter()
+            .for_each(|warning| self.log.warn(warning));
         (self.checked, self.steps) = (checked, 0);
         self.share_at = Some(if atomic { now } else { now + QUIET });
     }
@@ -176,7 +197,8 @@ impl Control {
     /// Starts again from x₀, if the state has moved from there.
     pub fn restart(&mut self, now: Duration, reason: &str) {
         if self.client.state() == ClientState::Running && self.client.steps() > 0 {
-            self.log.info(format_args!("starting a new session: {reason}"));
+            self.log
+                .info(format_args!("starting a new session: {reason}"));
             self.client.restart(now);
         }
     }
@@ -185,7 +207,9 @@ impl Control {
     pub fn fail(&mut self, cause: impl ToString) {
         if self.fault.is_none() {
             let cause = self.fault.insert(cause.to_string());
-            self.log.error(format_args!("halted: {cause}. No command is sent until ~/reset_fault"));
+            self.log.error(format_args!(
+                "halted: {cause}. No command is sent until ~/reset_fault"
+            ));
             self.client.halt();
         }
     }
@@ -200,13 +224,21 @@ impl Control {
             ClientState::Running => (Level::Ok, "up", "computing".into()),
             ClientState::Calling(party) => (Level::Warn, "calling", format!("waiting for {party}")),
             ClientState::Sharing => {
-                let message = "sharing the controller, or waiting for the parties to reach each other";
+                let message =
+                    "sharing the controller, or waiting for the parties to reach each other";
                 (Level::Warn, "sharing", message.into())
             }
-            ClientState::Halted => (Level::Error, "halted", self.fault.clone().unwrap_or_default()),
+            ClientState::Halted => (
+                Level::Error,
+                "halted",
+                self.fault.clone().unwrap_or_default(),
+            ),
         };
         let setup = self.client.setup();
-        let steps_left = self.checked.horizon().map(|steps| steps.saturating_sub(self.steps));
+        let steps_left = self
+            .checked
+            .horizon()
+            .map(|steps| steps.saturating_sub(self.steps));
         Status::new(level, "session", message)
             .with("session", state)
             .with("protocol", setup.protocol)
@@ -216,7 +248,13 @@ impl Control {
             .with("sessions", self.sessions)
             .with("answered_steps", self.answered)
             .with("dropped_steps", self.dropped)
-            .with("steps_left", steps_left.map_or("unlimited".into(), |steps| steps.to_string()))
-            .with("last_ending", self.last_ending.map(|e| e.to_string()).unwrap_or_default())
+            .with(
+                "steps_left",
+                steps_left.map_or("unlimited".into(), |steps| steps.to_string()),
+            )
+            .with(
+                "last_ending",
+                self.last_ending.map(|e| e.to_string()).unwrap_or_default(),
+            )
     }
 }

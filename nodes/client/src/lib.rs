@@ -25,7 +25,11 @@ pub fn run(args: Vec<String>) -> anyhow::Result<()> {
     let checked = Checked::from_params(node.params())?;
     match node.params().text("io.input") {
         "encoders" => serve(Rig::new(&mut node)?, node, checked),
-        _ => serve(Standard::new(&mut node, checked.program().dims())?, node, checked),
+        _ => serve(
+            Standard::new(&mut node, checked.program().dims())?,
+            node,
+            checked,
+        ),
     }
 }
 
@@ -40,9 +44,16 @@ fn serve<P: Port>(port: P, mut node: Node, checked: Checked) -> anyhow::Result<(
 
     let wired = handle.clone();
     node.on_request::<Trigger::Service>("~/reset_fault", move |_| {
-        let cleared = wired.with(|wired, now| wired.control.reset_fault(now)).flatten();
-        let message = cleared.map_or("there was no fault".into(), |fault| format!("cleared: {fault}"));
-        Trigger::Response { success: true, message }
+        let cleared = wired
+            .with(|wired, now| wired.control.reset_fault(now))
+            .flatten();
+        let message = cleared.map_or("there was no fault".into(), |fault| {
+            format!("cleared: {fault}")
+        });
+        Trigger::Response {
+            success: true,
+            message,
+        }
     })?;
 
     let (wired, links) = (handle.clone(), driver.links().clone());
@@ -61,13 +72,16 @@ fn serve<P: Port>(port: P, mut node: Node, checked: Checked) -> anyhow::Result<(
 fn take_references<P: Port>(node: &mut Node, handle: &Handle<Wired<P>>) -> anyhow::Result<()> {
     let (wired, log) = (handle.clone(), node.logger());
     node.on_message("arm_setpoint", move |message: Float64| {
-        if let Some(Err(cause)) = wired.with(|wired, _| wired.control.reference.set_arm(message.data)) {
+        if let Some(Err(cause)) =
+            wired.with(|wired, _| wired.control.reference.set_arm(message.data))
+        {
             log.warn(format_args!("arm_setpoint ignored: {cause}"));
         }
     })?;
     let (wired, log) = (handle.clone(), node.logger());
     node.on_message("reference", move |message: Float64MultiArray| {
-        if let Some(Err(cause)) = wired.with(|wired, _| wired.control.reference.set(&message.data)) {
+        if let Some(Err(cause)) = wired.with(|wired, _| wired.control.reference.set(&message.data))
+        {
             log.warn(format_args!("reference ignored: {cause}"));
         }
     })
@@ -78,10 +92,14 @@ fn take_retunes<P: Port>(node: &mut Node, wired: Handle<Wired<P>>) {
     node.on_set_parameters(move |params, changed, atomic| {
         if changed.iter().any(|name| !name.starts_with("setpoint.")) {
             // The check can take seconds, so the loop runs on meanwhile.
-            let request = wired.with(|wired, _| wired.control.begin_retune()).ok_or_else(stopping)?;
-            let checked = request.check(params)?;
+            let (running, steps) = wired
+                .with(|wired, _| wired.control.latest())
+                .ok_or_else(stopping)?;
+            let checked = running.retune(params, steps)?;
             wired.with(|wired, now| wired.control.retune(now, checked, atomic));
         }
-        wired.with(|wired, _| wired.control.reference.configure(params)).ok_or_else(stopping)
+        wired
+            .with(|wired, _| wired.control.reference.configure(params))
+            .ok_or_else(stopping)
     });
 }

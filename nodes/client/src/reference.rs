@@ -39,7 +39,10 @@ impl Reference {
 
     pub fn set_arm(&mut self, angle: f64) -> Result<(), String> {
         if !(-self.arm_limit..=self.arm_limit).contains(&angle) {
-            return Err(format!("it is not a number within setpoint.limit, ±{} rad", self.arm_limit));
+            return Err(format!(
+                "it is not a number within setpoint.limit, ±{} rad",
+                self.arm_limit
+            ));
         }
         self.arm_target = angle;
         Ok(())
@@ -48,10 +51,19 @@ impl Reference {
     pub fn set(&mut self, values: &[f64]) -> Result<(), String> {
         let (found, expected) = (values.len(), self.offsets.len());
         if found != expected {
-            return Err(format!("it has {found} entries, but the controller takes {expected}"));
+            return Err(format!(
+                "it has {found} entries, but the controller takes {expected}"
+            ));
         }
-        if let Some(index) = values.iter().position(|r| !(-self.range..=self.range).contains(r)) {
-            return Err(format!("entry {} is not a number within ±{}", index + 1, self.range));
+        if let Some(index) = values
+            .iter()
+            .position(|r| !(-self.range..=self.range).contains(r))
+        {
+            return Err(format!(
+                "entry {} is not a number within ±{}",
+                index + 1,
+                self.range
+            ));
         }
         self.offsets.copy_from_slice(values);
         Ok(())

@@ -17,7 +17,10 @@ pub struct Wired<P> {
 
 impl<P: Port> Wired<P> {
     pub fn statuses(&self) -> Vec<Status> {
-        [self.control.status()].into_iter().chain(self.port.status()).collect()
+        [self.control.status()]
+            .into_iter()
+            .chain(self.port.status())
+            .collect()
     }
 }
 
@@ -47,7 +50,11 @@ impl<P: Port> Machine for Wired<P> {
     }
 
     fn deadline(&self) -> Option<Duration> {
-        let deadlines = [self.control.client.deadline(), self.control.deadline(), self.port.deadline()];
+        let deadlines = [
+            self.control.client.deadline(),
+            self.control.deadline(),
+            self.port.deadline(),
+        ];
         deadlines.into_iter().flatten().min()
     }
 }

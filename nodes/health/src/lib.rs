@@ -18,7 +18,11 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn new(me: Peer, log: Logger) -> Monitor {
-        Monitor { me, log, logged: Default::default() }
+        Monitor {
+            me,
+            log,
+            logged: Default::default(),
+        }
     }
 
     /// One for each link and one for the certificate. The client adds what each party says of itself.
@@ -29,7 +33,9 @@ impl Monitor {
             let name = format!("link to {}", link.peer);
             let (level, message) = match &link.fault {
                 None => (Level::Ok, "up".into()),
-                Some(fault @ (Fault::Connecting | Fault::NotCalled)) => (Level::Warn, fault.to_string()),
+                Some(fault @ (Fault::Connecting | Fault::NotCalled)) => {
+                    (Level::Warn, fault.to_string())
+                }
                 Some(fault) => (Level::Error, fault.to_string()),
             };
             self.log_change(slot, level, format!("{name}: {message}"));
@@ -41,7 +47,8 @@ impl Monitor {
             None => (Level::Ok, format!("valid until {}", utc(links.expires()))),
         };
         self.log_change(2, level, format!("certificate: {message}"));
-        statuses.push(Status::new(level, "certificate", message).with("expires", utc(links.expires())));
+        statuses
+            .push(Status::new(level, "certificate", message).with("expires", utc(links.expires())));
         if self.me == Peer::Client {
             statuses.extend(health.iter().map(relayed));
         }
@@ -66,13 +73,20 @@ fn relayed(link: &Health) -> Status {
         return Status::new(Level::Warn, link.peer, "no report has come from it");
     };
     let (level, message) = if !far.up {
-        (Level::Error, format!("its link to {} is down: {}", far.peer, far.fault))
+        (
+            Level::Error,
+            format!("its link to {} is down: {}", far.peer, far.fault),
+        )
     } else if far.expires.saturating_sub(now()) < RENEW_WITHIN {
         (Level::Warn, "its certificate expires soon".into())
     } else {
         (Level::Ok, format!("its link to {} is up", far.peer))
     };
-    let status = with_link(Status::new(level, link.peer, message), far.up, far.round_trip);
+    let status = with_link(
+        Status::new(level, link.peer, message),
+        far.up,
+        far.round_trip,
+    );
     status.with("certificate_expires", utc(far.expires))
 }
 

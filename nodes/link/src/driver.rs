@@ -46,7 +46,7 @@ impl<M: Machine + Send + 'static> Driver<M> {
         machine: M,
         on_event: impl FnMut(M::Event) + Send + 'static,
     ) -> anyhow::Result<Driver<M>> {
-        let handle = Handle(Arc::new(Shared {
+        let handle = Handle::<M>(Arc::new(Shared {
             start: Instant::now(),
             running: Mutex::new(None),
             earlier_deadline: Condvar::new(),
@@ -61,7 +61,11 @@ impl<M: Machine + Send + 'static> Driver<M> {
             on_event: Box::new(on_event),
             alarm: Duration::ZERO,
         });
-        let mut driver = Driver { handle: handle.clone(), timer: None, links: Arc::new(links) };
+        let mut driver = Driver {
+            handle: handle.clone(),
+            timer: None,
+            links: Arc::new(links),
+        };
         let timer = thread::Builder::new().name("session-timer".into());
         driver.timer = Some(timer.spawn(move || handle.keep_time())?);
         Ok(driver)

@@ -28,7 +28,11 @@ pub fn step_us(script: &str, workload: &Workload, steps: usize) -> Result<f64> {
         .output()
         .with_context(|| format!("cannot run {python}"))?;
     let errors = String::from_utf8_lossy(&output.stderr);
-    ensure!(output.status.success(), "{}", errors.lines().last().unwrap_or("it failed"));
+    ensure!(
+        output.status.success(),
+        "{}",
+        errors.lines().last().unwrap_or("it failed")
+    );
 
     let results: Vec<(Vec<f64>, f64)> = serde_json::from_slice(&output.stdout)?;
     ensure!(results.len() == steps, "it left steps out");
@@ -36,5 +40,10 @@ pub fn step_us(script: &str, workload: &Workload, steps: usize) -> Result<f64> {
     for (measurement, (command, _)) in measurements.iter().zip(&results) {
         plaintext.verify(measurement, command)?;
     }
-    Ok(median(&results.iter().map(|(_, seconds)| seconds * 1e6).collect::<Vec<_>>()))
+    Ok(median(
+        &results
+            .iter()
+            .map(|(_, seconds)| seconds * 1e6)
+            .collect::<Vec<_>>(),
+    ))
 }

@@ -46,7 +46,11 @@ fn per_step(workload: &Workload, protocol: Protocol, check: bool) -> Result<usiz
         system.client.measure(system.now, 0, &measurement)?;
         bytes += system.run_a_period();
     }
-    ensure!(system.commands == STEPS, "{}: steps went unanswered", workload.name);
+    ensure!(
+        system.commands == STEPS,
+        "{}: steps went unanswered",
+        workload.name
+    );
     Ok(bytes / STEPS)
 }
 
@@ -64,7 +68,10 @@ impl System {
         for _ in 0..40 {
             loop {
                 let events = drain(&mut self.client, Peer::Client, self.now, &mut packets);
-                self.commands += events.iter().filter(|e| matches!(e, ClientEvent::Command { .. })).count();
+                self.commands += events
+                    .iter()
+                    .filter(|e| matches!(e, ClientEvent::Command { .. }))
+                    .count();
                 for (party, me) in self.parties.iter_mut().zip(Peer::PARTIES) {
                     drain(party, me, self.now, &mut packets);
                 }
@@ -83,7 +90,12 @@ impl System {
     }
 }
 
-fn drain<M: Machine>(machine: &mut M, me: Peer, now: Duration, out: &mut VecDeque<Packet>) -> Vec<M::Event> {
+fn drain<M: Machine>(
+    machine: &mut M,
+    me: Peer,
+    now: Duration,
+    out: &mut VecDeque<Packet>,
+) -> Vec<M::Event> {
     let mut events = Vec::new();
     while let Some(action) = machine.poll(now) {
         match action {

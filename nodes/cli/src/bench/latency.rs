@@ -59,10 +59,15 @@ pub fn serve(role: Role) -> Result<()> {
 }
 
 /// Each step's latency in ms. Every command is checked.
-fn measure(rig: &Rig<Delayed<Lab>>, mode: Option<(Protocol, bool)>, steps: usize) -> Result<Vec<f64>> {
+fn measure(
+    rig: &Rig<Delayed<Lab>>,
+    mode: Option<(Protocol, bool)>,
+    steps: usize,
+) -> Result<Vec<f64>> {
     let (workload, lab) = (Workload::pendulum(), rig.driver.handle());
     let program = workload.program(Format::default())?;
-    let client = mode.map(|(protocol, check)| Client::new(program, protocol, check, Random::from_os()));
+    let client =
+        mode.map(|(protocol, check)| Client::new(program, protocol, check, Random::from_os()));
     lab.with(|lab, _| lab.inner.client = client);
     while mode.is_some() && !matches!(rig.event()?.1, ClientEvent::Started { .. }) {}
 
@@ -71,7 +76,8 @@ fn measure(rig: &Rig<Delayed<Lab>>, mode: Option<(Protocol, bool)>, steps: usize
     for (step, measurement) in (0..).zip(workload.measurements(steps)) {
         sleep(PERIOD.saturating_sub(start.elapsed()));
         start = Instant::now();
-        lab.with(|lab, now| lab.inner.measure(now, step, &measurement)).transpose()?;
+        lab.with(|lab, now| lab.inner.measure(now, step, &measurement))
+            .transpose()?;
         let (end, ClientEvent::Command { values, .. }) = rig.event()? else {
             bail!("the session ended in the middle of the benchmark");
         };
@@ -89,7 +95,10 @@ struct Delayed<M> {
 
 impl<M> Delayed<M> {
     fn new(inner: M) -> Delayed<M> {
-        Delayed { inner, held: VecDeque::new() }
+        Delayed {
+            inner,
+            held: VecDeque::new(),
+        }
     }
 }
 
@@ -109,7 +118,11 @@ impl<M: Machine> Machine for Delayed<M> {
     }
 
     fn deadline(&self) -> Option<Duration> {
-        self.inner.deadline().into_iter().chain(self.held.front().map(|(due, ..)| *due)).min()
+        self.inner
+            .deadline()
+            .into_iter()
+            .chain(self.held.front().map(|(due, ..)| *due))
+            .min()
     }
 }
 
@@ -138,13 +151,20 @@ impl Machine for Lab {
             client.handle(now, from, frame);
         } else if frame.kind == PLAINTEXT {
             let (label, values) = (frame.step, unpack(frame));
-            let command = ClientEvent::Command { session: 0, label, revision: 0, values };
+            let command = ClientEvent::Command {
+                session: 0,
+                label,
+                revision: 0,
+                values,
+            };
             self.plaintext = Some(Action::Report(command));
         }
     }
 
     fn poll(&mut self, now: Duration) -> Option<Action<ClientEvent>> {
-        self.plaintext.take().or_else(|| self.client.as_mut()?.poll(now))
+        self.plaintext
+            .take()
+            .or_else(|| self.client.as_mut()?.poll(now))
     }
 
     fn deadline(&self) -> Option<Duration> {
@@ -173,7 +193,10 @@ impl Machine for Server {
     }
 
     fn poll(&mut self, now: Duration) -> Option<Action<PartyEvent>> {
-        let answer = self.answer.take().map(|frame| Action::Send(Peer::Client, frame));
+        let answer = self
+            .answer
+            .take()
+            .map(|frame| Action::Send(Peer::Client, frame));
         answer.or_else(|| self.party.poll(now))
     }
 
@@ -183,9 +206,23 @@ impl Machine for Server {
 }
 
 fn pack(step: u64, values: &[f64]) -> Frame {
-    Frame::new(PLAINTEXT, 0, step, values.iter().flat_map(|value| value.to_le_bytes()).collect())
+    Frame::new(
+        PLAINTEXT,
+        0,
+        step,
+        values
+            .iter()
+            .flat_map(|value| value.to_le_bytes())
+            .collect(),
+    )
 }
 
 fn unpack(frame: &Frame) -> Vec<f64> {
-    frame.payload.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+    frame
+        .payload
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&bytes| f64::from_le_bytes(bytes))
+        .collect()
 }

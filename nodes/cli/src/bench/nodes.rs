@@ -16,16 +16,27 @@ use super::workload::Workload;
 const MISSED_LIMIT: f64 = 0.01;
 
 pub fn rate(quick: bool) -> Result<Value> {
-    let rates: &[u32] = if quick { &[100] } else { &[250, 500, 750, 1000, 1500, 2000, 3000] };
-    let (seconds, mut figures) = (if quick { 1.0 } else { 10.0 }, json!({ "highest_held_hz": 0 }));
+    let rates: &[u32] = if quick {
+        &[100]
+    } else {
+        &[250, 500, 750, 1000, 1500, 2000, 3000]
+    };
+    let (seconds, mut figures) = (
+        if quick { 1.0 } else { 10.0 },
+        json!({ "highest_held_hz": 0 }),
+    );
     let mut failures = 0;
     for &rate in rates {
         eprintln!("rate: {rate} Hz for {seconds} s");
         let file = on_a_linear_plant(&Workload::pendulum(), 1.0 / f64::from(rate));
         let summary = demo(seconds, Some(&file), &[])?;
-        let count = |name: &str| summary[name].as_f64().with_context(|| format!("no {name} in the summary"));
+        let count = |name: &str| {
+            summary[name]
+                .as_f64()
+                .with_context(|| format!("no {name} in the summary"))
+        };
         // Only a step that was answered in time counts, whatever became of the others.
-        let missed = 1.0 - count("answered_steps")? / count("steps")?;
+        let missed = 1.0 - (count("engaged_steps")? - count("missed_steps")?) / count("steps")?;
         figures["rates"][format!("{rate:04}")] = json!({
             "missed_percent": 100.0 * missed,
             "latency_ms": summary["latency_ms"],
@@ -50,7 +61,11 @@ pub fn footprint(quick: bool) -> Result<Value> {
 pub fn soak(quick: bool) -> Result<Value> {
     let steps = if quick { 1000 } else { 1_000_000 };
     eprintln!("soak: {steps} steps of the pendulum, in lockstep");
-    Ok(essentials(&demo(0.04 * f64::from(steps), None, &["--lockstep"])?))
+    Ok(essentials(&demo(
+        0.04 * f64::from(steps),
+        None,
+        &["--lockstep"],
+    )?))
 }
 
 pub fn scale(quick: bool) -> Result<Value> {
@@ -59,10 +74,18 @@ pub fn scale(quick: bool) -> Result<Value> {
     for &size in sizes {
         eprintln!("scale: {size}×{size}");
         let workload = Workload::dense(size);
-        let loopback = Loopback::new(&workload.program(Format::default())?, Protocol::Pipelined, false);
+        let loopback = Loopback::new(
+            &workload.program(Format::default())?,
+            Protocol::Pipelined,
+            false,
+        );
         let time = step_us(&workload, loopback, Duration::from_millis(500))?;
         let file = on_a_linear_plant(&workload, 0.04);
-        let summary = demo(if quick { 1.0 } else { 8.0 }, Some(&file), &["-p", "client:tamper_check:=false"])?;
+        let summary = demo(
+            if quick { 1.0 } else { 8.0 },
+            Some(&file),
+            &["-p", "client:tamper_check:=false"],
+        )?;
         figures[format!("{size:04}")] = json!({
             "step_us": time,
             "ns_per_entry": time * 1e3 / workload.phi.len() as f64,
@@ -73,7 +96,10 @@ pub fn scale(quick: bool) -> Result<Value> {
 }
 
 fn essentials(summary: &Value) -> Value {
-    ["steps", "missed_steps", "latency_ms", "nodes"].map(|key| (key, summary[key].clone())).into_iter().collect()
+    ["steps", "missed_steps", "latency_ms", "nodes"]
+        .map(|key| (key, summary[key].clone()))
+        .into_iter()
+        .collect()
 }
 
 /// The demo's summary. Its progress shows on standard error.
@@ -81,12 +107,18 @@ fn demo(seconds: f64, params: Option<&str>, options: &[&str]) -> Result<Value> {
     let folder = tempfile::tempdir()?;
     let (file, out) = (folder.path().join("params.yaml"), folder.path().join("run"));
     let mut command = Command::new(std::env::current_exe()?);
-    command.args(["demo", "--no-bag", "--duration", &seconds.to_string()]).args(options);
+    command
+        .args(["demo", "--no-bag", "--duration", &seconds.to_string()])
+        .args(options);
     if let Some(params) = params {
         fs::write(&file, params)?;
         command.arg("--params").arg(&file);
     }
-    let status = command.arg("--out").arg(&out).stdout(std::io::stderr()).status()?;
+    let status = command
+        .arg("--out")
+        .arg(&out)
+        .stdout(std::io::stderr())
+        .status()?;
     // A run that misses too much fails, and is still a result.
     let summary = fs::read(out.join("summary.json"));
     ensure!(summary.is_ok(), "the demo failed: {status}");
@@ -102,7 +134,12 @@ fn on_a_linear_plant(workload: &Workload, period: f64) -> String {
         let inside = entries.filter(|(at, _)| place(*at) == (state_rows, state_columns));
         Param::Numbers(inside.map(|(_, entry)| *entry).collect())
     };
-    let (a, b, c, d) = (block(true, true), block(true, false), block(false, true), block(false, false));
+    let (a, b, c, d) = (
+        block(true, true),
+        block(true, false),
+        block(false, true),
+        block(false, false),
+    );
     let input = Param::Numbers(vec![1e-6; dims.commands]);
     let output = Param::Numbers(vec![1.0; dims.measurements]);
     let measurements = dims.measurements;

@@ -25,7 +25,14 @@ impl Point {
     pub fn new(dimension: usize, times: &[f64]) -> Point {
         let (mean, margin) = (mean(times), margin_99(times));
         let (min, max) = (quantile(times, 0.0), quantile(times, 1.0));
-        Point { dimension, min, mean, max, low: mean - margin, high: mean + margin }
+        Point {
+            dimension,
+            min,
+            mean,
+            max,
+            low: mean - margin,
+            high: mean + margin,
+        }
     }
 }
 
@@ -38,39 +45,72 @@ pub fn plot(panels: &[(&str, Vec<Point>)]) -> String {
          <rect width='100%' height='100%' fill='white'/>\n"
     );
     for (index, (title, points)) in panels.iter().enumerate() {
-        svg += &format!("<g transform='translate({})'>\n{}</g>\n", WIDTH * index, panel(title, points));
+        svg += &format!(
+            "<g transform='translate({})'>\n{}</g>\n",
+            WIDTH * index,
+            panel(title, points)
+        );
     }
     let legend = "solid: mean, in its 99% interval; dashed: minimum and maximum";
-    svg + &format!("<text x='{}' y='{}' fill='#555'>{legend}</text>\n</svg>\n", width / 2, HEIGHT - 10)
+    svg + &format!(
+        "<text x='{}' y='{}' fill='#555'>{legend}</text>\n</svg>\n",
+        width / 2,
+        HEIGHT - 10
+    )
 }
 
 fn panel(title: &str, points: &[Point]) -> String {
-    let highest = points.iter().map(|point| point.max.max(point.high)).fold(1e-3, f64::max);
+    let highest = points
+        .iter()
+        .map(|point| point.max.max(point.high))
+        .fold(1e-3, f64::max);
     let decade = 10f64.powf((highest / 5.0).log10().floor());
-    let tick = [1.0, 2.0, 5.0].map(|m| m * decade).into_iter().find(|tick| 5.0 * tick >= highest);
+    let tick = [1.0, 2.0, 5.0]
+        .map(|m| m * decade)
+        .into_iter()
+        .find(|tick| 5.0 * tick >= highest);
     let tick = tick.unwrap_or(10.0 * decade);
     let x = |point: &Point| LEFT + (RIGHT - LEFT) * point.dimension as f64 / 100.0;
     let y = |ms: f64| BOTTOM - (BOTTOM - TOP) * ms.max(0.0) / (5.0 * tick);
     let text = |x: f64, y: f64, text: &str| format!("<text x='{x:.0}' y='{y:.0}'>{text}</text>\n");
     let path = |value: fn(&Point) -> f64| -> Vec<String> {
-        points.iter().map(|point| format!("{:.0},{:.1}", x(point), y(value(point)))).collect()
+        points
+            .iter()
+            .map(|point| format!("{:.0},{:.1}", x(point), y(value(point))))
+            .collect()
     };
 
     let (middle, level) = (LEFT.midpoint(RIGHT), TOP.midpoint(BOTTOM));
     let mut svg = text(middle, 20.0, title) + &text(middle, BOTTOM + 38.0, "dimension");
-    svg += &format!("<g transform='rotate(-90)'>{}</g>\n", text(-level, 16.0, "round trip (ms)"));
+    svg += &format!(
+        "<g transform='rotate(-90)'>{}</g>\n",
+        text(-level, 16.0, "round trip (ms)")
+    );
     for ms in (0..=5).map(|line| f64::from(line) * tick) {
         svg += &format!("<path d='M{LEFT} {:.1}H{RIGHT}' stroke='#ddd'/>\n", y(ms));
-        svg += &text(LEFT - 18.0, y(ms) + 4.0, &((ms * 1e4).round() / 1e4).to_string());
+        svg += &text(
+            LEFT - 18.0,
+            y(ms) + 4.0,
+            &((ms * 1e4).round() / 1e4).to_string(),
+        );
     }
     for point in points {
         svg += &text(x(point), BOTTOM + 18.0, &point.dimension.to_string());
     }
-    let band: Vec<_> = path(|p| p.high).into_iter().chain(path(|p| p.low).into_iter().rev()).collect();
+    let band: Vec<_> = path(|p| p.high)
+        .into_iter()
+        .chain(path(|p| p.low).into_iter().rev())
+        .collect();
     svg += &format!("<polygon points='{}' fill='#9fd4a8'/>\n", band.join(" "));
-    for (line, dashes) in [(path(|p| p.min), 4), (path(|p| p.max), 4), (path(|p| p.mean), 0)] {
+    for (line, dashes) in [
+        (path(|p| p.min), 4),
+        (path(|p| p.max), 4),
+        (path(|p| p.mean), 0),
+    ] {
         let line = line.join(" ");
-        svg += &format!("<polyline points='{line}' fill='none' stroke='#14532d' stroke-dasharray='{dashes}'/>\n");
+        svg += &format!(
+            "<polyline points='{line}' fill='none' stroke='#14532d' stroke-dasharray='{dashes}'/>\n"
+        );
     }
     svg
 }

@@ -41,7 +41,10 @@ struct Children(Vec<Child>);
 
 impl ServerArgs {
     pub fn role(self) -> Option<Role> {
-        Some(Role { index: self.serve?.into(), keys: self.serve_keys? })
+        Some(Role {
+            index: self.serve?.into(),
+            keys: self.serve_keys?,
+        })
     }
 }
 
@@ -63,20 +66,32 @@ impl<M: Machine<Event: Send> + Send + 'static> Rig<M> {
         let mut children = Children(Vec::new());
         for index in ["0", "1"] {
             let mut command = Command::new(std::env::current_exe()?);
-            command.args(["bench", benchmark, "--serve", index, "--serve-keys"]).arg(&keys);
+            command
+                .args(["bench", benchmark, "--serve", index, "--serve-keys"])
+                .arg(&keys);
             children.0.push(command.stdin(Stdio::piped()).spawn()?);
         }
         let (sender, events) = mpsc::channel();
         let driver = Driver::start(&params_for(&keys), Peer::Client, machine, move |event| {
             _ = sender.send((Instant::now(), event));
         })?;
-        ensure!(driver.links().wait_until_up(PATIENCE), "the links did not come up");
-        Ok(Rig { driver, events, _children: children, _folder: folder })
+        ensure!(
+            driver.links().wait_until_up(PATIENCE),
+            "the links did not come up"
+        );
+        Ok(Rig {
+            driver,
+            events,
+            _children: children,
+            _folder: folder,
+        })
     }
 
     /// The machine's next event, and when it was given.
     pub fn event(&self) -> Result<(Instant, M::Event)> {
-        self.events.recv_timeout(PATIENCE).context("the parties do not answer")
+        self.events
+            .recv_timeout(PATIENCE)
+            .context("the parties do not answer")
     }
 }
 

@@ -22,7 +22,11 @@ pub fn run(quick: bool) -> Result<Value> {
         ("tamper_check", best, Protocol::Pipelined, true),
         ("paper_rust", best, Protocol::Paper, false),
     ];
-    ours.extend(Backend::available().iter().map(|&b| (b.name(), b, Protocol::Pipelined, false)));
+    ours.extend(
+        Backend::available()
+            .iter()
+            .map(|&b| (b.name(), b, Protocol::Pipelined, false)),
+    );
 
     let mut figures = json!({ "backend": best.name(), "multiplication_ns": multiplication_ns() });
     for (workload, python_steps) in [(Workload::pendulum(), 2000), (Workload::dense(100), 15)] {
@@ -34,7 +38,10 @@ pub fn run(quick: bool) -> Result<Value> {
                 let time = step_us(&workload, Loopback::new(&program, protocol, check), budget)?;
                 times.entry(name).or_default().push(time);
             }
-            let theirs = [("paper_python", baselines::PAPER, python_steps), ("tenseal", baselines::CKKS, 15)];
+            let theirs = [
+                ("paper_python", baselines::PAPER, python_steps),
+                ("tenseal", baselines::CKKS, 15),
+            ];
             for (name, script, steps) in theirs {
                 match baselines::step_us(script, &workload, if quick { 3 } else { steps }) {
                     Ok(time) => times.entry(name).or_default().push(time),
@@ -49,8 +56,11 @@ pub fn run(quick: bool) -> Result<Value> {
         }
         for backend in Backend::available().iter().map(|backend| backend.name()) {
             for baseline in ["paper_python", "tenseal"] {
-                let ratio = time(baseline).zip(time(backend)).map(|(theirs, ours)| theirs / ours);
-                figures["speed_up"][&workload.name][format!("{backend}_over_{baseline}")] = ratio.into();
+                let ratio = time(baseline)
+                    .zip(time(backend))
+                    .map(|(theirs, ours)| theirs / ours);
+                figures["speed_up"][&workload.name][format!("{backend}_over_{baseline}")] =
+                    ratio.into();
             }
         }
     }

@@ -24,7 +24,8 @@ type Message = Secret<u8>;
 pub fn run(quick: bool, folder: &Path) -> Result<Value> {
     let (format, runs) = (Format::default(), if quick { 2 } else { 100 });
     let rig = Rig::start("subprotocols", Streams::new(Peer::Client))?;
-    let mut csv = String::from("protocol,dimension,runs,min_ms,mean_ms,max_ms,low_99_ms,high_99_ms\n");
+    let mut csv =
+        String::from("protocol,dimension,runs,min_ms,mean_ms,max_ms,low_99_ms,high_99_ms\n");
     let (mut figures, mut panels) = (json!({}), Vec::new());
     for (operation, name) in [(MULT, "Mult"), (TRUNC, "Trunc")] {
         // This also waits for the link between the parties.
@@ -34,8 +35,18 @@ pub fn run(quick: bool, folder: &Path) -> Result<Value> {
             eprintln!("{name}: dimension {dimension} of 100");
             let times = (0..runs).map(|_| round_trip(&rig, &format, operation, dimension));
             let point = Point::new(dimension, &times.collect::<Result<Vec<_>>>()?);
-            let Point { min, mean, max, low, high, .. } = point;
-            writeln!(csv, "{name},{dimension},{runs},{min:.4},{mean:.4},{max:.4},{low:.4},{high:.4}")?;
+            let Point {
+                min,
+                mean,
+                max,
+                low,
+                high,
+                ..
+            } = point;
+            writeln!(
+                csv,
+                "{name},{dimension},{runs},{min:.4},{mean:.4},{max:.4},{low:.4},{high:.4}"
+            )?;
             figures["mean_ms"][name][format!("{dimension:03}")] = mean.into();
             points.push(point);
         }
@@ -65,7 +76,10 @@ pub fn serve(role: Role) -> Result<()> {
 fn round_trip(rig: &Rig<Streams>, format: &Format, operation: u8, d: usize) -> Result<f64> {
     let (field, random) = (format.field(), &mut Random::from_os());
     let (requests, expected) = if operation == MULT {
-        let (x, y) = (Matrix::uniform(field, d, d, random), Matrix::uniform(field, d, 1, random));
+        let (x, y) = (
+            Matrix::uniform(field, d, d, random),
+            Matrix::uniform(field, d, 1, random),
+        );
         let (expected, triples) = (x.times(field, &y), Triple::deal(field, [d, d, 1], random));
         let [x, y] = [x, y].map(|secret| Share::split(field, secret, random));
         let request = |i: usize| {
@@ -76,33 +90,69 @@ fn round_trip(rig: &Rig<Streams>, format: &Format, operation: u8, d: usize) -> R
     } else {
         // Whole numbers, which Trunc returns exactly.
         let expected = Matrix::from_encoded(field, d, 1, &(0..d as i128).collect::<Vec<_>>());
-        let x = expected.clone().scaled(field, 1u128 << format.fraction_bits());
-        let (x, masks) = (Share::split(field, x, random), TruncMask::deal(format, d, 1, random));
-        let request = |i: usize| pack(format, TRUNC, d, &[&x[i].value, &masks[i].high, &masks[i].low]);
+        let x = expected
+            .clone()
+            .scaled(field, 1u128 << format.fraction_bits());
+        let (x, masks) = (
+            Share::split(field, x, random),
+            TruncMask::deal(format, d, 1, random),
+        );
+        let request = |i: usize| {
+            pack(
+                format,
+                TRUNC,
+                d,
+                &[&x[i].value, &masks[i].high, &masks[i].low],
+            )
+        };
         ([0, 1].map(request), expected)
     };
     let start = Instant::now();
     rig.driver.handle().with(|streams, _| {
-        Peer::PARTIES.into_iter().zip(requests).for_each(|(to, request)| streams.send(to, request))
+        Peer::PARTIES
+            .into_iter()
+            .zip(requests)
+            .for_each(|(to, request)| streams.send(to, request))
     });
     let ((_, (_, first)), (end, (_, second))) = (rig.event()?, rig.event()?);
-    let [Some([a]), Some([b])] = [first, second].map(|reply| unpack(format, &reply, [(d, 1)])) else {
+    let [Some([a]), Some([b])] = [first, second].map(|reply| unpack(format, &reply, [(d, 1)]))
+    else {
         anyhow::bail!("a malformed reply");
     };
-    ensure!(*a.plus(field, &b).to_bytes(field) == *expected.to_bytes(field), "a wrong result");
+    ensure!(
+        *a.plus(field, &b).to_bytes(field) == *expected.to_bytes(field),
+        "a wrong result"
+    );
     Ok((end - start).as_secs_f64() * 1e3)
 }
 
 fn pack(format: &Format, operation: u8, dimension: usize, matrices: &[&Matrix]) -> Message {
-    let parts: Vec<_> = matrices.iter().map(|matrix| matrix.to_bytes(format.field())).collect();
+    let parts: Vec<_> = matrices
+        .iter()
+        .map(|matrix| matrix.to_bytes(format.field()))
+        .collect();
     let header = [operation, dimension as u8];
-    Secret::join(&[&header[..]].into_iter().chain(parts.iter().map(|p| &**p)).collect::<Vec<_>>())
+    Secret::join(
+        &[&header[..]]
+            .into_iter()
+            .chain(parts.iter().map(|p| &**p))
+            .collect::<Vec<_>>(),
+    )
 }
 
-fn unpack<const N: usize>(format: &Format, message: &[u8], sizes: [(usize, usize); N]) -> Option<[Matrix; N]> {
+fn unpack<const N: usize>(
+    format: &Format,
+    message: &[u8],
+    sizes: [(usize, usize); N],
+) -> Option<[Matrix; N]> {
     let (field, mut rest) = (format.field(), message.get(2..)?);
     let matrices = sizes.into_iter().map(|(rows, columns)| {
-        Matrix::from_bytes(field, rows, columns, rest.split_off(..rows * columns * field.element_bytes())?)
+        Matrix::from_bytes(
+            field,
+            rows,
+            columns,
+            rest.split_off(..rows * columns * field.element_bytes())?,
+        )
     });
     matrices.collect::<Option<Vec<_>>>()?.try_into().ok()
 }
@@ -115,8 +165,13 @@ struct Streams {
 
 impl Streams {
     fn new(me: Peer) -> Streams {
-        let channels = me.others().map(|peer| (peer, Channel::new(Duration::ZERO, 0, 1 << 20)));
-        Streams { channels, inbox: VecDeque::new() }
+        let channels = me
+            .others()
+            .map(|peer| (peer, Channel::new(Duration::ZERO, 0, 1 << 20)));
+        Streams {
+            channels,
+            inbox: VecDeque::new(),
+        }
     }
 
     fn send(&mut self, to: Peer, message: Message) {
@@ -133,21 +188,27 @@ impl Machine for Streams {
     fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
         if let Some((_, channel)) = self.channels.iter_mut().find(|(peer, _)| *peer == from) {
             let messages = channel.receive(now, frame).unwrap_or_default();
-            self.inbox.extend(messages.into_iter().map(|message| (from, message)));
+            self.inbox
+                .extend(messages.into_iter().map(|message| (from, message)));
         }
     }
 
     fn poll(&mut self, now: Duration) -> Option<Action<(Peer, Message)>> {
         self.inbox.pop_front().map(Action::Report).or_else(|| {
             self.channels.iter_mut().find_map(|(peer, channel)| {
-                let frame = channel.poll_segment(now, Lane::Steps).or_else(|| channel.poll_receipt(now));
+                let frame = channel
+                    .poll_segment(now, Lane::Steps)
+                    .or_else(|| channel.poll_receipt(now));
                 Some(Action::Send(*peer, frame?))
             })
         })
     }
 
     fn deadline(&self) -> Option<Duration> {
-        self.channels.iter().map(|(_, channel)| channel.deadline()).min()
+        self.channels
+            .iter()
+            .map(|(_, channel)| channel.deadline())
+            .min()
     }
 }
 
@@ -168,18 +229,24 @@ enum Waiting {
 impl Server {
     fn start(&mut self, request: &[u8]) -> Option<()> {
         let (format, party, other) = (&self.format, self.party, Peer::PARTIES[1 - self.party]);
-        let (share, d) = (|value| Share { party, value }, usize::from(*request.get(1)?));
+        let (share, d) = (
+            |value| Share { party, value },
+            usize::from(*request.get(1)?),
+        );
         if request[0] == MULT {
-            let [x, y, u, v, w] = unpack(format, request, [(d, d), (d, 1), (d, d), (d, 1), (d, 1)])?;
+            let [x, y, u, v, w] =
+                unpack(format, request, [(d, d), (d, 1), (d, d), (d, 1), (d, 1)])?;
             let mult = Mult::start(format.field(), &share(x), &share(y), Triple { u, v, w });
-            self.streams.send(other, pack(format, MULT, d, &mult.opening().each_ref()));
+            self.streams
+                .send(other, pack(format, MULT, d, &mult.opening().each_ref()));
             self.waiting = Some(Waiting::Mult(mult));
             return Some(());
         }
         let [x, high, low] = unpack(format, request, [(d, 1); 3])?;
         let trunc = Trunc::start(format, share(x), TruncMask { high, low });
         if party == 0 {
-            self.streams.send(other, pack(format, TRUNC, d, &[trunc.opening()]));
+            self.streams
+                .send(other, pack(format, TRUNC, d, &[trunc.opening()]));
             self.reply(trunc.finish(format, None));
         } else {
             self.waiting = Some(Waiting::Trunc(trunc));
@@ -192,14 +259,19 @@ impl Server {
         let (format, opening) = (&self.format, self.opening.take()?);
         let d = usize::from(*opening.get(1)?);
         self.reply(match waiting {
-            Waiting::Mult(mult) => mult.finish(format.field(), &unpack(format, &opening, [(d, d), (d, 1)])?),
-            Waiting::Trunc(trunc) => trunc.finish(format, unpack(format, &opening, [(d, 1)])?.first()),
+            Waiting::Mult(mult) => {
+                mult.finish(format.field(), &unpack(format, &opening, [(d, d), (d, 1)])?)
+            }
+            Waiting::Trunc(trunc) => {
+                trunc.finish(format, unpack(format, &opening, [(d, 1)])?.first())
+            }
         });
         Some(())
     }
 
     fn reply(&mut self, result: Share) {
-        self.streams.send(Peer::Client, pack(&self.format, 0, 0, &[&result.value]));
+        self.streams
+            .send(Peer::Client, pack(&self.format, 0, 0, &[&result.value]));
     }
 }
 

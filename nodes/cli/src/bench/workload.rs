@@ -25,8 +25,18 @@ impl Workload {
         let k = [43163.0, -51669.0, -38157.0, 2164138.0, -3374620.0].map(|k| k / 65536.0);
         Workload {
             name: "pendulum".into(),
-            dims: Dims { states: 3, measurements: 2, commands: 1 },
-            phi: [[0.0, 0.0, 0.0, -50.0, 0.0], [0.0, 0.0, 0.0, 0.0, -50.0], k, k].concat(),
+            dims: Dims {
+                states: 3,
+                measurements: 2,
+                commands: 1,
+            },
+            phi: [
+                [0.0, 0.0, 0.0, -50.0, 0.0],
+                [0.0, 0.0, 0.0, 0.0, -50.0],
+                k,
+                k,
+            ]
+            .concat(),
         }
     }
 
@@ -34,22 +44,37 @@ impl Workload {
     pub fn dense(size: usize) -> Workload {
         Workload {
             name: format!("dense{size}"),
-            dims: Dims { states: 0, measurements: size, commands: size },
+            dims: Dims {
+                states: 0,
+                measurements: size,
+                commands: size,
+            },
             phi: numbers(1, size * size),
         }
     }
 
     pub fn program(&self, format: Format) -> Result<Program> {
-        Ok(Program::encode(format, self.dims, &self.phi, &vec![0.0; self.dims.states])?)
+        Ok(Program::encode(
+            format,
+            self.dims,
+            &self.phi,
+            &vec![0.0; self.dims.states],
+        )?)
     }
 
     pub fn measurements(&self, steps: usize) -> Vec<Vec<f64>> {
         let width = self.dims.measurements;
-        numbers(2, steps * width).chunks(width).map(<[f64]>::to_vec).collect()
+        numbers(2, steps * width)
+            .chunks(width)
+            .map(<[f64]>::to_vec)
+            .collect()
     }
 
     pub fn plaintext(&self) -> Plaintext {
-        Plaintext { workload: self.clone(), state: vec![0.0; self.dims.states] }
+        Plaintext {
+            workload: self.clone(),
+            state: vec![0.0; self.dims.states],
+        }
     }
 }
 
@@ -57,15 +82,24 @@ impl Plaintext {
     pub fn step(&mut self, measurement: &[f64]) -> Vec<f64> {
         let xi = [&self.state, measurement].concat();
         let rows = self.workload.phi.chunks(self.workload.dims.columns());
-        self.state = rows.map(|row| row.iter().zip(&xi).map(|(a, b)| a * b).sum()).collect();
+        self.state = rows
+            .map(|row| row.iter().zip(&xi).map(|(a, b)| a * b).sum())
+            .collect();
         self.state.split_off(self.workload.dims.states)
     }
 
     /// Takes the step too, and fails unless `command` is its result. CKKS is the least exact.
     pub fn verify(&mut self, measurement: &[f64], command: &[f64]) -> Result<()> {
         let expected = self.step(measurement);
-        let close = expected.iter().zip(command).all(|(a, b)| (a - b).abs() < 1e-3);
-        ensure!(close && expected.len() == command.len(), "{}: a wrong command", self.workload.name);
+        let close = expected
+            .iter()
+            .zip(command)
+            .all(|(a, b)| (a - b).abs() < 1e-3);
+        ensure!(
+            close && expected.len() == command.len(),
+            "{}: a wrong command",
+            self.workload.name
+        );
         Ok(())
     }
 }
@@ -73,5 +107,7 @@ impl Plaintext {
 /// Multiples of 1/512 within ±1. They are test data, so the seed is fixed.
 fn numbers(seed: u64, count: usize) -> Vec<f64> {
     let mut random = StdRng::seed_from_u64(seed);
-    (0..count).map(|_| f64::from(random.random_range(-512..=512)) / 512.0).collect()
+    (0..count)
+        .map(|_| f64::from(random.random_range(-512..=512)) / 512.0)
+        .collect()
 }

@@ -30,7 +30,12 @@ impl Rig {
     }
 
     fn sample(&mut self, now: Duration, control: &mut Control, sample: Encoders) {
-        let Encoders { step, period, ready, .. } = sample;
+        let Encoders {
+            step,
+            period,
+            ready,
+            ..
+        } = sample;
         if !(0.999_999..=1.000_001).contains(&(period / self.period)) {
             return control.fail(format_args!(
                 "period: the hardware samples every {period} s, but the controller was checked for {} s",
@@ -38,7 +43,9 @@ impl Rig {
             ));
         }
         match self.last.replace((step, ready)) {
-            Some((last, _)) if step < last => control.restart(now, "the hardware node has restarted"),
+            Some((last, _)) if step < last => {
+                control.restart(now, "the hardware node has restarted")
+            }
             Some((_, false)) if ready && !control.is_stable() => {
                 control.restart(now, "the rig is ready, and the state may have wound up");
             }
@@ -47,7 +54,9 @@ impl Rig {
         match &self.taken {
             // In lockstep a sample is repeated until it is answered. The state must move only once.
             Some((taken, command)) if *taken == step => {
-                command.iter().for_each(|command| self.commands.publish(command));
+                command
+                    .iter()
+                    .for_each(|command| self.commands.publish(command));
             }
             _ if control.measure(now, step, sample.angles) => self.taken = Some((step, None)),
             _ => {}
@@ -63,8 +72,21 @@ impl Port for Rig {
         })
     }
 
-    fn command(&mut self, _: Duration, Command { session, label, values }: Command) {
-        let command = MotorCommand { header: header(), step: label, session, values };
+    fn command(
+        &mut self,
+        _: Duration,
+        Command {
+            session,
+            label,
+            values,
+        }: Command,
+    ) {
+        let command = MotorCommand {
+            header: header(),
+            step: label,
+            session,
+            values,
+        };
         self.commands.publish(&command);
         if let Some((_, answer)) = self.taken.as_mut().filter(|(step, _)| *step == label) {
             *answer = Some(command);

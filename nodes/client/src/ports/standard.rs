@@ -57,7 +57,9 @@ impl Standard {
             period,
             delayed: params.integer("delay_steps") > 0,
             periodic: params.text("io.trigger") == "period",
-            limit: Some(params.number("io.limit")).filter(|&limit| limit > 0.0).unwrap_or(f64::MAX),
+            limit: Some(params.number("io.limit"))
+                .filter(|&limit| limit > 0.0)
+                .unwrap_or(f64::MAX),
             timeout: (!timeout.is_zero()).then(|| timeout.max(3 * period)),
             safe_command,
             newest: None,
@@ -93,8 +95,12 @@ impl Standard {
     }
 
     fn publish(&mut self, now: Duration, mut data: Vec<f64>) {
-        data.iter_mut().for_each(|value| *value = value.clamp(-self.limit, self.limit));
-        self.commands.publish(&Float64MultiArray { data, ..Default::default() });
+        data.iter_mut()
+            .for_each(|value| *value = value.clamp(-self.limit, self.limit));
+        self.commands.publish(&Float64MultiArray {
+            data,
+            ..Default::default()
+        });
         self.safe_at = self.timeout.map(|timeout| now + timeout);
     }
 
@@ -103,7 +109,10 @@ impl Standard {
             // What is held or on its way answers a measurement that is too old by now.
             (self.held, self.waiting) = (None, false);
             let data = self.safe_command.clone();
-            self.commands.publish(&Float64MultiArray { data, ..Default::default() });
+            self.commands.publish(&Float64MultiArray {
+                data,
+                ..Default::default()
+            });
         }
     }
 }
@@ -122,7 +131,8 @@ impl Port for Standard {
             let on_array = move |message: Float64MultiArray| deliver(Ok(message.data));
             return node.on_message_with("measurements", qos, on_array);
         }
-        let [joints, fields] = ["io.joints", "io.fields"].map(|name| node.params().texts(name).to_vec());
+        let [joints, fields] =
+            ["io.joints", "io.fields"].map(|name| node.params().texts(name).to_vec());
         node.on_message_with("joint_states", qos, move |message: JointState| {
             // Several publishers share this topic, each with joints of its own.
             if joints.iter().any(|joint| message.name.contains(joint)) {
@@ -170,9 +180,15 @@ impl Port for Standard {
             (Level::Warn, "no measurement has come".into())
         } else if ratio.max(1.0 / ratio) > RATE_TOLERANCE {
             let spacing = self.spacing;
-            (Level::Warn, format!("steps are {spacing:.4} s apart, not a period: see io.trigger"))
+            (
+                Level::Warn,
+                format!("steps are {spacing:.4} s apart, not a period: see io.trigger"),
+            )
         } else {
-            (Level::Ok, "measurements come at the controller's period".into())
+            (
+                Level::Ok,
+                "measurements come at the controller's period".into(),
+            )
         };
         Some(Status::new(level, "io", message).with("missed_steps", self.missed))
     }
@@ -186,7 +202,14 @@ impl Drop for Standard {
 
 fn check_sizes(params: &Params, dims: Dims) -> Result<(), ParamError> {
     let [joints, fields] = ["io.joints", "io.fields"].map(|name| params.texts(name).len());
-    let (safe, Dims { measurements, commands, .. }) = (params.numbers("io.safe_command").len(), dims);
+    let (
+        safe,
+        Dims {
+            measurements,
+            commands,
+            ..
+        },
+    ) = (params.numbers("io.safe_command").len(), dims);
     if params.text("io.input") == "joint_state" && joints * fields != measurements {
         let cause = format!(
             "{joints} joints with {fields} of io.fields each do not make the controller's {measurements} measurements"
@@ -200,7 +223,11 @@ fn check_sizes(params: &Params, dims: Dims) -> Result<(), ParamError> {
     }
 }
 
-fn read_joints(message: &JointState, joints: &[String], fields: &[String]) -> Result<Vec<f64>, String> {
+fn read_joints(
+    message: &JointState,
+    joints: &[String],
+    fields: &[String],
+) -> Result<Vec<f64>, String> {
     let read = |field: &String, joint: &String| {
         let values = match field.as_str() {
             "position" => &message.position,
@@ -209,8 +236,12 @@ fn read_joints(message: &JointState, joints: &[String], fields: &[String]) -> Re
         };
         let index = message.name.iter().position(|name| name == joint);
         let value = index.and_then(|index| values.get(index).copied());
-        value.ok_or_else(|| format!("joint_states has no {field} for the joint '{joint}' of io.joints"))
+        value.ok_or_else(|| {
+            format!("joint_states has no {field} for the joint '{joint}' of io.joints")
+        })
     };
-    let pairs = fields.iter().flat_map(|field| joints.iter().map(move |joint| (field, joint)));
+    let pairs = fields
+        .iter()
+        .flat_map(|field| joints.iter().map(move |joint| (field, joint)));
     pairs.map(|(field, joint)| read(field, joint)).collect()
 }

@@ -110,7 +110,10 @@ impl Client {
 
     /// The measurements that the current session has taken.
     pub fn steps(&self) -> u64 {
-        let run = self.session.as_ref().and_then(|session| session.run.as_ref());
+        let run = self
+            .session
+            .as_ref()
+            .and_then(|session| session.run.as_ref());
         run.map_or(0, |run| run.next_step)
     }
 
