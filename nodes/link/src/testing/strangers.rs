@@ -204,3 +204,32 @@ fn a_link_ends_when_its_certificates_expire() {
     thread::sleep(Duration::from_secs(4));
     wait_until(|| matches!(client.links.health()[0].fault, Some(Fault::Expired { .. })));
 }
+
+/// The embedded runtime's middleware has no security, so Cyclone stands in for one that has.
+#[test]
+fn the_ros_side_permissions_hold_under_dds_security() {
+    let _turn = turn();
+    let (keys, deployment) = local_keystore();
+    let client = Credentials::load(keys.path(), Peer::Client).unwrap();
+    let nobody = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let is_allowed = |domain, outgoing: &str, incoming: &str| {
+        let plan = Plan {
+            domain,
+            relay: nobody.local_addr().unwrap(),
+            is_local: true,
+            credentials: &client.properties,
+            outgoing: outgoing.into(),
+            incoming: incoming.into(),
+        };
+        Participant::open(&plan, Box::new(|_| {})).is_ok()
+    };
+    let [lab, party0, _] = deployment.ros_domains;
+    assert!(is_allowed(lab, "rt/motor_command", "rt/encoders"));
+    assert!(is_allowed(
+        lab,
+        "rr/client/set_parametersReply",
+        "ros_discovery_info"
+    ));
+    assert!(!is_allowed(lab, "rt/encoders", "rt/encoders"));
+    assert!(!is_allowed(party0, "rt/diagnostics", "ros_discovery_info"));
+}
