@@ -93,8 +93,6 @@ def assert_encrypted(deployment):
     """Each frame starts with its session's number, so that is plaintext which a capture would show."""
     sessions = {command.session for command in deployment.records("motor_command")}
     assert sessions
-    # The announcement and the handshake, which DDS Security sends before there are keys.
-    open_writers = {bytes.fromhex("000100c2"), bytes.fromhex("000201c3")}
     encrypted = 0
     for packet in deployment.network.packets():
         assert not any(struct.pack("<Q", session) in packet for session in sessions)
@@ -107,8 +105,9 @@ def assert_encrypted(deployment):
         if datagram[20] == 0x33 and datagram[27] in (2, 4):
             encrypted += 1
             continue
+        # What is not encrypted is DDS's own: announcements, liveliness and the handshake.
         for kind, body in submessages(datagram):
-            assert kind not in (0x15, 0x16) or body[8:12] in open_writers or body[8] == 0xFF, body[:12].hex()
+            assert kind not in (0x15, 0x16) or body[11] & 0xC0 == 0xC0, "data from a writer of frames"
     assert encrypted > len(deployment.records("motor_command"))
     return encrypted
 
