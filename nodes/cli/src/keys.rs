@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{bail, ensure};
+use anyhow::{Context, bail, ensure};
 use splitloop_link::keystore::{self, Existing, Validity};
 use splitloop_link::{Deployment, utc};
 
@@ -52,7 +52,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     } else {
         let deployment = match &args.deployment {
             Some(file) => Deployment::read(file)?,
-            None if args.renew => keystore::deployment(&out.join("ca"))?,
+            None if args.renew => Deployment::read(&out.join("ca/deployment.yaml"))
+                .context("renewing needs the CA's folder")?,
             None => bail!("name a deployment file (see deploy/deployment.yaml), or pass --local"),
         };
         keystore::write_bundles(out, &deployment, validity, existing)?;
