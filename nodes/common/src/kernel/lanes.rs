@@ -14,14 +14,25 @@ pub(super) struct Shape {
     pub rows: usize,
     /// The bits of a residue.
     pub bits: u32,
+    /// Within a pair of columns: whether a row's a₀ and a₁ are neighbours, or all the a₀ come first.
+    pub interleaved: bool,
+}
+
+impl Shape {
+    /// Where an entry stands in its block.
+    pub fn index(self, row: usize, column: usize) -> usize {
+        if self.interleaved {
+            (column / 2 * self.rows + row) * 2 + column % 2
+        } else {
+            column * self.rows + row
+        }
+    }
 }
 
 pub(super) trait Lanes: Copy {
     const SHAPE: Shape;
 
     /// Σ (a₀ + v₁)(a₁ + v₀) mod 2¹²⁸ for each row, over at most 1024 pairs of columns.
-    ///
-    /// For each pair, `block` has every row's a₀ and then every row's a₁.
     fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS];
 }
 
@@ -31,19 +42,30 @@ pub(super) struct Scalar;
 
 impl Lanes for Scalar {
     // A true sum has at most 2¹¹ terms under 2¹¹⁶, which leaves a bit free for its reduction.
-    const SHAPE: Shape = Shape { rows: 4, bits: 58 };
+    // Interleaved, or the compiler does the additions in SSE registers, at under half the speed.
+    const SHAPE: Shape = Shape {
+        rows: 4,
+        bits: 58,
+        interleaved: true,
+    };
 
-    #[inline(always)]
+    /// Apart from its callers, so that the sums have the registers to themselves.
+    #[inline(never)]
     fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS] {
-        let mut sums = [0u128; MAX_ROWS];
-        for (a, v) in block.as_chunks::<8>().0.iter().zip(vector) {
-            for row in 0..4 {
-                let product = u128::from(a[row] + v[1]) * u128::from(a[4 + row] + v[0]);
-                sums[row] = sums[row].wrapping_add(product);
-            }
-        }
-        sums
+        scalar_sums(block, vector)
     }
+}
+
+#[inline(always)]
+pub(super) fn scalar_sums(block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS] {
+    let mut sums = [0u128; MAX_ROWS];
+    for (a, v) in block.as_chunks::<8>().0.iter().zip(vector) {
+        for row in 0..4 {
+            let product = u128::from(a[2 * row] + v[1]) * u128::from(a[2 * row + 1] + v[0]);
+            sums[row] = sums[row].wrapping_add(product);
+        }
+    }
+    sums
 }
 
 /// The operations of AVX-512 IFMA, apart from the processor, so that tests can model them.
@@ -66,7 +88,11 @@ pub(super) struct Vector<M>(pub M);
 #[cfg(any(test, target_arch = "x86_64"))]
 impl<M: Madd52> Lanes for Vector<M> {
     // Two residues add up to 52 bits, and 2¹⁰ halves of 52 bits fit in a lane.
-    const SHAPE: Shape = Shape { rows: 8, bits: 51 };
+    const SHAPE: Shape = Shape {
+        rows: 8,
+        bits: 51,
+        interleaved: false,
+    };
 
     #[inline(always)]
     fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS] {
@@ -87,7 +113,7 @@ impl<M: Madd52> Lanes for Vector<M> {
 #[cfg(any(test, target_arch = "x86_64"))]
 #[inline(always)]
 pub(super) fn passes_self_test<L: Lanes>(lanes: L) -> bool {
-    let Shape { rows, bits } = L::SHAPE;
+    let Shape { rows, bits, .. } = L::SHAPE;
     [0, 0x9e37_79b9_7f4a_7c15u64].into_iter().all(|stride| {
         let residue = |index: usize| !stride.wrapping_mul(index as u64) >> (64 - bits);
         let block: Vec<u64> = (0..2048 * rows).map(residue).collect();
@@ -96,10 +122,11 @@ pub(super) fn passes_self_test<L: Lanes>(lanes: L) -> bool {
             .collect();
         let sums = lanes.paired_sums(&block, &vector);
         (0..rows).all(|row| {
-            let pairs = block.chunks(2 * rows).zip(&vector);
-            let terms =
-                pairs.map(|(a, v)| u128::from(a[row] + v[1]) * u128::from(a[rows + row] + v[0]));
-            sums[row] == terms.sum()
+            let entry = |column| block[L::SHAPE.index(row, column)];
+            let term = |(pair, v): (usize, &[u64; 2])| {
+                u128::from(entry(2 * pair) + v[1]) * u128::from(entry(2 * pair + 1) + v[0])
+            };
+            sums[row] == vector.iter().enumerate().map(term).sum()
         })
     })
 }

@@ -18,7 +18,7 @@ use lanes::{Lanes, Scalar};
 use residue::Residues;
 
 /// From this many rows and columns on, residues save more than converting to them costs.
-const RESIDUES_FROM: usize = 12;
+const RESIDUES_FROM: usize = 8;
 
 /// An instruction set for the products. Only those that this processor has can be obtained.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -77,18 +77,19 @@ impl Residues {
     }
 
     pub fn set_row(&mut self, field: &Field, row: usize, values: &[u64]) {
-        let Shape { rows, bits } = self.shape;
+        let shape @ Shape { rows, bits, .. } = self.shape;
         let mut values = Secret::join(&[values]);
         field.add_to_each(&mut values, &self.offset);
         for (index, plane) in self.planes.iter().enumerate() {
             let residue = |limbs| plane.residue(bits, limbs, &plane.entry_weights);
             let negated_offset = plane.modulus - residue(&self.offset);
             let block = row / rows * self.planes.len() + index;
-            let entries = &mut self.entries[block * rows * 2 * self.pairs + row % rows..];
+            let entries = &mut self.entries[block * rows * 2 * self.pairs..];
             for (column, value) in values.chunks_exact(field.width()).enumerate() {
-                entries[column * rows] = plane.below_modulus(residue(value) + negated_offset);
+                entries[shape.index(row % rows, column)] =
+                    plane.below_modulus(residue(value) + negated_offset);
             }
-            let entry = |column: usize| u128::from(entries[column * rows]);
+            let entry = |column: usize| u128::from(entries[shape.index(row % rows, column)]);
             self.row_terms[block * rows + row % rows] = (0..self.pairs)
                 .map(|i| entry(2 * i) * entry(2 * i + 1))
                 .sum();
@@ -104,7 +105,7 @@ impl Residues {
         out: &mut [u64],
     ) {
         assert_eq!(self.shape, L::SHAPE);
-        let Shape { rows, bits } = L::SHAPE;
+        let Shape { rows, bits, .. } = L::SHAPE;
         self.load(bits, z.each(vector));
         let (count, pairs) = (self.planes.len(), self.pairs);
         let mut blocks =

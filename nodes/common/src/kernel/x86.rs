@@ -5,7 +5,7 @@ use std::arch::x86_64::{__m512i, _mm512_add_epi64, _mm512_madd52hi_epu64, _mm512
 use std::mem::transmute;
 
 use super::Job;
-use super::lanes::{self, Lanes, Madd52, Scalar, Vector};
+use super::lanes::{self, Lanes, MAX_ROWS, Madd52, Scalar, Shape, Vector};
 
 /// Proof that the processor has an extension: only [`detect`] makes one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,7 +42,7 @@ impl Extension {
 
 #[target_feature(enable = "bmi2,adx")]
 fn with_mulx<J: Job>(job: J) -> J::Output {
-    job.run(Scalar)
+    job.run(Mulx)
 }
 
 #[target_feature(enable = "bmi2,adx,avx512f,avx512ifma")]
@@ -57,6 +57,25 @@ impl Job for SelfTest {
 
     fn run<L: Lanes>(self, lanes: L) -> bool {
         lanes::passes_self_test(lanes)
+    }
+}
+
+/// Made only in [`with_mulx`], so holding one means that the instructions exist.
+#[derive(Clone, Copy)]
+struct Mulx;
+
+impl Lanes for Mulx {
+    const SHAPE: Shape = Scalar::SHAPE;
+
+    #[inline(always)]
+    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS] {
+        #[inline(never)]
+        #[target_feature(enable = "bmi2,adx")]
+        fn sums(block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS] {
+            lanes::scalar_sums(block, vector)
+        }
+        // SAFETY: `self` proves both features.
+        unsafe { sums(block, vector) }
     }
 }
 
