@@ -3,6 +3,8 @@
 
 run_tests() {
     cd "$SPLITLOOP_ROOT" || exit
+    # Stand-ins that only tests use, such as the cheating party.
+    ros_cargo build --quiet --locked --release --workspace --examples
     case ${1:-} in
         "")
             # The arithmetic runs with overflow checks; the rest reuses the release build.

@@ -1,0 +1,50 @@
+"""A party that cheats, among three real nodes."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from loop import scaled_gains, wait_for_session, wait_for_state
+from splitloop_msgs.msg import MotorCommand, StepTiming
+
+# nodes/party/tests/cheat, which `./run test` builds. It is honest for the first 150 steps.
+CHEAT = Path(shutil.which("splitloop")).parent / "examples/cheating_party"
+HONEST_STEPS = 150
+
+
+def start(system, processes, index, what, client=None):
+    observer = system.observer()
+    timing, commands = observer.collect("timing", StepTiming), observer.collect("motor_command", MotorCommand)
+    processes.start("cheat", [CHEAT, system.keys, index, what])
+    system.start(f"party{1 - index}")
+    system.start("client", client)
+    system.start("hardware", {"lockstep": True, "lockstep_timeout": 1.0})
+    return timing, commands
+
+
+@pytest.mark.parametrize(
+    ("index", "what", "cause"),
+    [
+        (0, "command", "the command does not match its tag"),
+        (1, "opening", "the parties report different openings"),
+        (1, "gains", "does not match its tag"),
+    ],
+)
+def test_the_wrong_voltage_never_reaches_the_motor(system, processes, index, what, cause):
+    timing, commands = start(system, processes, index, what)
+    if what == "gains":
+        timing.wait_for(lambda step: step.step > HONEST_STEPS + 10)
+        assert system.observer().set_atomically("/client", scaled_gains(1.01)).successful
+    message = wait_for_session(system, "halted").message
+    assert "tampering detected" in message and cause in message
+
+    last = commands.messages[-1].step
+    stopped = timing.wait_for(lambda step: step.step > last and step.state == StepTiming.WAITING)
+    assert wait_for_state(timing, StepTiming.ENGAGED).step < HONEST_STEPS and list(stopped.applied) == [0]
+    assert max(abs(step.applied[0]) for step in timing.messages if step.step > HONEST_STEPS - 10) < 1
+    assert commands.messages[-1].step == last and "revision 2" not in system.nodes["client"].log
+
+
+def test_without_the_check_the_same_cheat_gets_through(system, processes):
+    timing, _ = start(system, processes, 0, "command", {"tamper_check": False})
+    assert timing.wait_for(lambda step: abs(step.applied[0]) > 7).step >= HONEST_STEPS - 1
