@@ -33,10 +33,16 @@ class FloatController:
         return command
 
 
+# A lockstep run can be over before the test's subscriptions have been discovered.
+LOCKSTEP = {"lockstep": True, "wait_for_subscribers.timing": 1}
+# The same, for a test that subscribes to the encoders beside the client.
+ALL_SAMPLES = {"wait_for_subscribers.encoders": 2}
+
+
 def start_engaged(system, hardware=None, client=None):
     """Starts the four nodes in lockstep, and returns the collector of `timing` once the motor runs."""
     timing = system.observer().collect("timing", StepTiming)
-    system.start_all(hardware={"lockstep": True} | (hardware or {}), client=client)
+    system.start_all(hardware=LOCKSTEP | (hardware or {}), client=client)
     wait_for_state(timing, StepTiming.ENGAGED)
     return timing
 

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 from harness import NODES
-from loop import GAINS, ScriptedRig, start_engaged, wait_for_session, wait_for_state
+from loop import ALL_SAMPLES, GAINS, LOCKSTEP, ScriptedRig, start_engaged, wait_for_session, wait_for_state
 from rcl_interfaces.srv import ListParameters
 from splitloop_msgs.msg import Encoders, StepTiming
 from std_msgs.msg import Float64, Float64MultiArray
@@ -18,7 +18,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 def test_it_balances_in_any_starting_order_and_ends_cleanly(system, protocol, order, stop):
     timing = system.observer().collect("timing", StepTiming)
     encoders = system.observer().collect("encoders", Encoders)
-    settings = {"hardware": {"lockstep": True, "steps": 500}, "client": {"protocol": protocol}}
+    settings = {"hardware": LOCKSTEP | ALL_SAMPLES | {"steps": 500}, "client": {"protocol": protocol}}
     for name in order:
         system.start(name, settings.get(name)).wait_for_log("settings:")
     encoders.wait_for(lambda sample: sample.step == 499, "the last step")
@@ -34,7 +34,7 @@ def test_a_party_has_nothing_of_the_plant_or_the_gains(system):
     clouds = {name: system.observer(name) for name in ("party0", "party1")}
     overheard = [observer.collect("encoders", Encoders) for observer in clouds.values()]
     encoders = system.observer().collect("encoders", Encoders)
-    start_engaged(system, {"steps": 300})
+    start_engaged(system, ALL_SAMPLES | {"steps": 300})
     encoders.wait_for()
 
     for name, observer in clouds.items():
@@ -74,6 +74,7 @@ def test_the_arm_follows_its_set_point(system):
     settled = encoders.wait_for(lambda sample: sample.step > arrived.step + 1000, "it to settle")
 
     assert settled.angles[0] == pytest.approx(0.6, abs=0.1)
+    assert max(sample.angles[0] for sample in encoders.messages) < 0.75
     assert {step.state for step in timing.messages if step.step >= engaged} == {StepTiming.ENGAGED}
     assert system.nodes["client"].log.count("arm_setpoint ignored") == 2
 

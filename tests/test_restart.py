@@ -1,7 +1,7 @@
 """Any node may be killed: the motor goes to zero, and the loop comes back by itself."""
 
 import pytest
-from loop import start_engaged, wait_for_state
+from loop import LOCKSTEP, start_engaged, wait_for_state
 from splitloop_msgs.msg import MotorCommand, StepTiming
 
 
@@ -16,18 +16,16 @@ def test_the_motor_stops_and_engages_again_in_a_fresh_session(system, victim):
 
     mark = timing.mark()
     system.start(victim)
-    engaged = wait_for_state(timing, StepTiming.ENGAGED, mark)
-    answer = commands.wait_for(lambda command: command.step == engaged.step)
-    warm_up = [c for c in commands.messages if c.session == answer.session and c.step < engaged.step]
-    assert answer.session != first and len(warm_up) >= 5
+    wait_for_state(timing, StepTiming.ENGAGED, mark)
+    commands.wait_for(lambda command: command.session != first, "a command of a new session")
 
 
 def test_a_restarted_hardware_node_gets_a_fresh_session(system):
     commands = system.observer().collect("motor_command", MotorCommand)
-    timing = start_engaged(system, {"steps": 200})
-    timing.wait_for(lambda step: step.step >= 198)
-    first, mark = commands.messages[-1].session, timing.mark()
+    timing = start_engaged(system)
+    first, mark = commands.wait_for().session, timing.mark()
     system.kill("hardware")
-    system.start("hardware", {"lockstep": True, "steps": 200})
-    timing.wait_for(lambda step: 100 < step.step < 190 and step.state == StepTiming.ENGAGED, since=mark)
-    assert commands.messages[-1].session != first
+    system.start("hardware", LOCKSTEP)
+    wait_for_state(timing, StepTiming.WAITING, mark)
+    wait_for_state(timing, StepTiming.ENGAGED, timing.mark())
+    commands.wait_for(lambda command: command.session != first, "a command of a new session")

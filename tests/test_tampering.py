@@ -1,11 +1,12 @@
 """A party that cheats, among three real nodes."""
 
+import math
 import shutil
 from pathlib import Path
 
 import pytest
-from loop import scaled_gains, wait_for_session, wait_for_state
-from splitloop_msgs.msg import MotorCommand, StepTiming
+from loop import LOCKSTEP, scaled_gains, wait_for_session, wait_for_state
+from splitloop_msgs.msg import StepTiming
 
 # nodes/party/tests/cheat, which `./run test` builds. It is honest for the first 150 steps.
 CHEAT = Path(shutil.which("splitloop")).parent / "examples/cheating_party"
@@ -13,13 +14,12 @@ HONEST_STEPS = 150
 
 
 def start(system, processes, index, what, client=None):
-    observer = system.observer()
-    timing, commands = observer.collect("timing", StepTiming), observer.collect("motor_command", MotorCommand)
+    timing = system.observer().collect("timing", StepTiming)
     processes.start("cheat", [CHEAT, system.keys, index, what])
     system.start(f"party{1 - index}")
     system.start("client", client)
-    system.start("hardware", {"lockstep": True, "lockstep_timeout": 1.0})
-    return timing, commands
+    system.start("hardware", LOCKSTEP | {"lockstep_timeout": 1.0})
+    return timing
 
 
 @pytest.mark.parametrize(
@@ -31,20 +31,21 @@ def start(system, processes, index, what, client=None):
     ],
 )
 def test_the_wrong_voltage_never_reaches_the_motor(system, processes, index, what, cause):
-    timing, commands = start(system, processes, index, what)
+    timing = start(system, processes, index, what)
     if what == "gains":
         timing.wait_for(lambda step: step.step > HONEST_STEPS + 10)
         assert system.observer().set_atomically("/client", scaled_gains(1.01)).successful
     message = wait_for_session(system, "halted").message
     assert "tampering detected" in message and cause in message
 
-    last = commands.messages[-1].step
+    last = max(step.step for step in timing.messages if not math.isnan(step.latency))
     stopped = timing.wait_for(lambda step: step.step > last and step.state == StepTiming.WAITING)
     assert wait_for_state(timing, StepTiming.ENGAGED).step < HONEST_STEPS and list(stopped.applied) == [0]
     assert max(abs(step.applied[0]) for step in timing.messages if step.step > HONEST_STEPS - 10) < 1
-    assert commands.messages[-1].step == last and "revision 2" not in system.nodes["client"].log
+    assert all(math.isnan(step.latency) for step in timing.take(5))
+    assert "revision 2" not in system.nodes["client"].log
 
 
 def test_without_the_check_the_same_cheat_gets_through(system, processes):
-    timing, _ = start(system, processes, 0, "command", {"tamper_check": False})
+    timing = start(system, processes, 0, "command", {"tamper_check": False})
     assert timing.wait_for(lambda step: abs(step.applied[0]) > 7).step >= HONEST_STEPS - 1

@@ -4,12 +4,12 @@ use splitloop_params::Params;
 
 pub struct Reference {
     offsets: Vec<f64>,
-    /// The arm's set-point as it ramps, and where it is going, in rad.
+    /// The arm's set-point after its filter, and before, in rad.
     arm: f64,
     arm_target: f64,
     arm_limit: f64,
-    /// rad a step. A controller that differentiates would turn a jump into a kick.
-    arm_slew: f64,
+    /// The share of the way that the filter goes in a step.
+    arm_gain: f64,
     /// The largest measurement that the controller takes.
     range: f64,
 }
@@ -21,7 +21,7 @@ impl Reference {
             arm: 0.0,
             arm_target: 0.0,
             arm_limit: 0.0,
-            arm_slew: 0.0,
+            arm_gain: 0.0,
             range,
         };
         reference.configure(params);
@@ -31,10 +31,8 @@ impl Reference {
     pub fn configure(&mut self, params: &Params) {
         self.arm_limit = params.number("setpoint.limit");
         self.arm_target = self.arm_target.clamp(-self.arm_limit, self.arm_limit);
-        self.arm_slew = match params.number("setpoint.rate") {
-            0.0 => f64::INFINITY,
-            rate => rate * params.number("period"),
-        };
+        let steps = params.number("setpoint.time_constant").abs() / params.number("period");
+        self.arm_gain = 1.0 - (-1.0 / steps).exp();
     }
 
     pub fn set_arm(&mut self, angle: f64) -> Result<(), String> {
@@ -69,9 +67,9 @@ impl Reference {
         Ok(())
     }
 
-    /// Turns a measurement into the controller's input, and moves the ramp on by a step.
+    /// Turns a measurement into the controller's input, and moves the filter on by a step.
     pub fn subtract(&mut self, measurement: &mut [f64]) {
-        self.arm += (self.arm_target - self.arm).clamp(-self.arm_slew, self.arm_slew);
+        self.arm += (self.arm_target - self.arm) * self.arm_gain;
         for (value, offset) in measurement.iter_mut().zip(&self.offsets) {
             *value -= offset;
         }

@@ -20,9 +20,10 @@ pub fn specs() -> Vec<Spec> {
             .range(0, 1000)
             .tunable(),
         Spec::number(
-            "setpoint.rate",
-            0.5,
-            "How fast the arm's set-point moves to a new value, in rad/s. 0 steps at once.",
+            "setpoint.time_constant",
+            14.4,
+            "Of the low-pass filter on the arm's set-point, in s; 0 is no filter. The default cancels \
+             the zero of the paper's controller, which would overshoot almost threefold.",
         )
         .range(0, 1e6)
         .tunable(),
