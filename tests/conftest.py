@@ -17,7 +17,7 @@ for name in list(os.environ):
 if not shutil.which("splitloop"):
     raise pytest.UsageError("splitloop is not on PATH: run the tests with ./run test")
 
-from harness import Domains, Observer, Processes, System  # noqa: E402
+from harness import Domains, Observer, Processes, System, demo  # noqa: E402
 
 LOG_LINES = 60
 
@@ -47,6 +47,14 @@ def observe(domains):
     """`observe(domain)` is an Observer in any domain."""
     with ExitStack() as stack:
         yield lambda domain: stack.enter_context(closing(Observer(domain)))
+
+
+@pytest.fixture(scope="session")
+def pendulum_run(tmp_path_factory):
+    """The folder of one 20 s demo in lockstep. Tests share it, and so leave it as it is."""
+    folder = tmp_path_factory.mktemp("pendulum") / "run"
+    demo(folder)
+    return folder
 
 
 @pytest.hookimpl(wrapper=True)

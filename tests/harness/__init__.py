@@ -10,6 +10,7 @@ def test_balances(system):
 from .domains import Domains
 from .observer import Collector, Observer
 from .process import PATIENCE, ROOT, Process, Processes, splitloop, wait_until
+from .runs import demo, read_summary, read_topic
 from .system import NODES, PENDULUM, System
 
 __all__ = [
@@ -23,6 +24,9 @@ __all__ = [
     "Process",
     "Processes",
     "System",
+    "demo",
+    "read_summary",
+    "read_topic",
     "splitloop",
     "wait_until",
 ]

@@ -17,8 +17,9 @@ class Domains:
     def __init__(self):
         self._locks = []
 
-    def claim(self):
-        return self._claim("domain", TEST_DOMAINS, _domain_is_quiet)
+    def claim(self, count=1):
+        """The first of `count` consecutive domains."""
+        return self._claim("domain", TEST_DOMAINS[: len(TEST_DOMAINS) - count + 1], _domain_is_quiet, count)
 
     def claim_port(self):
         """A loopback port, free for both TCP and UDP."""
@@ -28,16 +29,16 @@ class Domains:
         while self._locks:
             os.close(self._locks.pop())
 
-    def _claim(self, kind, numbers, is_free):
+    def _claim(self, kind, numbers, is_free, count=1):
         # In random order, so that a test seldom follows another into a domain that is still emptying.
-        for number in random.SystemRandom().sample(numbers, len(numbers)):
-            lock = _lock(f"/tmp/splitloop-{kind}-{number}.lock")
-            if lock is None:
-                continue
-            if is_free(number):
-                self._locks.append(lock)
-                return number
-            os.close(lock)
+        for first in random.SystemRandom().sample(numbers, len(numbers)):
+            wanted = range(first, first + count)
+            locks = [lock for n in wanted if (lock := _lock(f"/tmp/splitloop-{kind}-{n}.lock")) is not None]
+            if len(locks) == count and all(map(is_free, wanted)):
+                self._locks += locks
+                return first
+            for lock in locks:
+                os.close(lock)
         raise RuntimeError(f"no free {kind} from {numbers[0]} to {numbers[-1]}")
 
 

@@ -62,6 +62,16 @@ pub struct Usage {
     pub rss_mb_end: Option<f64>,
 }
 
+impl Summary {
+    /// Fails the run for a cause that its topics do not show.
+    pub fn fail(&mut self, cause: String) {
+        self.failure = Some(cause);
+        if let Some(pendulum) = &mut self.pendulum {
+            pendulum.balanced = false;
+        }
+    }
+}
+
 impl Run {
     pub fn summary(&self) -> Summary {
         let (start, end) = self.span();

@@ -1,8 +1,224 @@
-//! `splitloop demo`.
+//! `splitloop demo`: the four nodes on this machine, a recorder, and a verdict.
+
+mod domains;
+mod folders;
+mod nodes;
+mod os;
+mod recorder;
+mod settings;
+mod sources;
+mod status;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use anyhow::{Context, Result, bail, ensure};
+use splitloop_link::keystore;
+use splitloop_report::{Run, Summary, page};
+
+use domains::Domains;
+use folders::Scratch;
+use nodes::Nodes;
+use recorder::Recorder;
+use settings::Settings;
+use status::Status;
+
+/// The demo is not on the timed path: this only paces the status line and the bag.
+const POLL: Duration = Duration::from_millis(50);
+/// How long a session or a step may stay away. Sharing the largest controllers takes a good part of it.
+const PATIENCE: Duration = Duration::from_secs(120);
+/// Memory is first read after a tenth of the steps, or this long, when the queues have filled.
+const EARLY: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Seconds of the plant's time; 0 runs until Ctrl-C [default: 20]
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    duration: Option<f64>,
+    /// A controller in any format that `check` takes, or a ROS parameter file; a later one wins
+    /// [default: params/pendulum.yaml]
+    #[arg(long, value_name = "FILE")]
+    params: Vec<PathBuf>,
+    /// Set one parameter in every node that has it, or with a prefix (hardware:, client:, party:,
+    /// party0:, party1:) in that one
+    #[arg(short = 'p', long = "param", value_name = "NAME:=VALUE")]
+    overrides: Vec<String>,
+    /// The protocol between the client and the parties [default: pipelined]
+    #[arg(long, value_parser = ["pipelined", "paper"])]
+    protocol: Option<String>,
+    /// The run's folder [default: runs/DATE_TIME]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Take each step as soon as its command is there: no deadline, and faster than real time
+    #[arg(long)]
+    lockstep: bool,
+    /// Write the summary and the report, but no bag
+    #[arg(long)]
+    no_bag: bool,
+    /// Use the ROS domains N, N+1 and N+2 even if other nodes are there [default: 10, or the next free ones]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(0..=99))]
+    domain: Option<u32>,
+}
 
-pub fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("demo is not built yet")
+/// A demo whose nodes may be running. The fields are in the order in which they must go.
+struct Demo {
+    nodes: Nodes,
+    recorder: Recorder,
+    status: Status,
+    settings: Settings,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let mut status = Status::new();
+    let settings = Settings::new(&args)?;
+    settings
+        .warnings
+        .iter()
+        .for_each(|warning| status.say(&format!("warning: {warning}")));
+    os::catch_stop_signals();
+    let domains = Domains::claim(args.domain)?;
+    let scratch = Scratch::create()?;
+    let keys = scratch.path().join("keys");
+    keystore::create_local(&keys, domains.ids).context("cannot make the demo's keys")?;
+    let folder = folders::create_run(args.out.as_deref())?;
+    let facts = BTreeMap::from([
+        ("protocol".into(), settings.client.text("protocol").into()),
+        (
+            "lockstep".into(),
+            settings.hardware.boolean("lockstep").to_string(),
+        ),
+    ]);
+    let bag = (!args.no_bag).then(|| folder.join("bag"));
+    let recorder = Recorder::start(domains.ids[0], &keys, bag.as_deref(), facts)?;
+
+    let [lab, first, second] = domains.ids;
+    status.say(&format!(
+        "ROS domains: {lab} (hardware, client), {first} (party0), {second} (party1)"
+    ));
+    status.say(&match splitloop_ros::security::mode()? {
+        splitloop_ros::security::Mode::Enforce => {
+            format!(
+                "links and ROS are under DDS Security, with the keystore {}",
+                keys.display()
+            )
+        }
+        _ => "links are under DDS Security; ROS is confined to localhost, without SROS 2".into(),
+    });
+    let nodes = Nodes::new(&keys, scratch.path(), &folder.join(folders::LOGS));
+    let mut demo = Demo {
+        nodes,
+        recorder,
+        status,
+        settings,
+    };
+    let outcome = demo.start(domains.ids).and_then(|()| demo.watch());
+    demo.finish(outcome, &folder)
+}
+
+impl Demo {
+    /// The plant's time starts only once the parties can answer, however slow this machine is.
+    fn start(&mut self, [lab, first, second]: [u32; 3]) -> Result<()> {
+        let [party0, party1] = &self.settings.parties;
+        self.nodes.start("party0", first, party0)?;
+        self.nodes.start("party1", second, party1)?;
+        self.nodes.start("client", lab, &self.settings.client)?;
+        let started = Instant::now();
+        while !self.recorder.session_is_up() {
+            if !self.poll()? {
+                return Ok(());
+            }
+            let trouble = self.recorder.trouble();
+            ensure!(
+                started.elapsed() < PATIENCE,
+                "the client found no session with the parties: {trouble}"
+            );
+        }
+        self.nodes.start("hardware", lab, &self.settings.hardware)
+    }
+
+    fn watch(&mut self) -> Result<()> {
+        let total = self.settings.hardware.integer("steps") as u64;
+        let patience = PATIENCE + Duration::from_secs_f64(self.settings.hardware.number("period"));
+        let (mut steps, mut progressed, mut began) = (0, Instant::now(), None);
+        while !self.recorder.has_closed(total) && self.poll()? {
+            if self.recorder.run.steps() > steps {
+                (steps, progressed) = (self.recorder.run.steps(), Instant::now());
+                let began = *began.get_or_insert(progressed);
+                self.nodes
+                    .measure(began.elapsed() >= EARLY || (total > 0 && 10 * steps >= total));
+            }
+            ensure!(
+                progressed.elapsed() < patience,
+                "the hardware node has stopped sampling"
+            );
+        }
+        Ok(())
+    }
+
+    /// Whether to go on.
+    fn poll(&mut self) -> Result<bool> {
+        if os::stop_requested() {
+            return Ok(false);
+        }
+        thread::sleep(POLL);
+        self.recorder.drain()?;
+        self.nodes
+            .warnings()
+            .iter()
+            .for_each(|warning| self.status.say(warning));
+        self.status.show(&self.recorder.run);
+        self.nodes.check().map(|()| true)
+    }
+
+    /// Stops everything, and writes the results of whatever was run.
+    fn finish(self, outcome: Result<()>, folder: &Path) -> Result<()> {
+        let Demo {
+            mut nodes,
+            recorder,
+            mut status,
+            settings,
+        } = self;
+        let interrupted =
+            outcome.is_ok() && !recorder.has_closed(settings.hardware.integer("steps") as u64);
+        let (usage, halt) = (nodes.usage(), recorder.halt());
+        // The motor first. The links going down is no part of the run, so the recorder is next.
+        let motor_stopped = nodes.stop(|name| name == "hardware");
+        let (run, recorded) = recorder.finish();
+        let stopped = nodes.stop(|_| true);
+        status.close(&run);
+
+        let mut summary = run.summary();
+        summary.nodes = usage;
+        summary.interrupted = interrupted;
+        if interrupted && summary.engaged_at_s.is_none() {
+            summary.failure = None;
+        }
+        if let (Some(failure), Some(halt)) = (&mut summary.failure, halt) {
+            *failure += &format!("; the client: {halt}");
+        }
+        if let Err(error) = outcome.and(motor_stopped).and(stopped).and(recorded) {
+            summary.fail(format!("{error:#}"));
+        }
+        write_results(folder, &run, &summary)?;
+        status::print_result(folder, &summary);
+        match summary.failure {
+            Some(failure) => bail!(failure),
+            None => Ok(()),
+        }
+    }
+}
+
+fn write_results(folder: &Path, run: &Run, summary: &Summary) -> Result<()> {
+    let write = |name, text: String| {
+        let path = folder.join(name);
+        fs::write(&path, text).with_context(|| format!("cannot write {}", path.display()))
+    };
+    let name = folder.file_name().unwrap_or_default().to_string_lossy();
+    write(
+        folders::SUMMARY,
+        serde_json::to_string_pretty(summary)? + "\n",
+    )?;
+    write(folders::REPORT, page(&name, run, summary))
 }

@@ -27,6 +27,9 @@ pub fn page(name: &str, run: &Run, summary: &Summary) -> String {
         html += &format!("<p class=\"note\">{}</p>\n", escape(&note));
     }
     html += &tiles(run, summary);
+    if summary.steps == 0 {
+        return html + "</html>\n";
+    }
     html += &format!(
         "<h2>Signals</h2>\n<div class=\"charts\">{}</div>\n",
         figures::signals(run, summary)

@@ -1,0 +1,229 @@
+//! Each node's parameters, checked before anything starts.
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use splitloop_controller::Checked;
+use splitloop_params::{ParamError, ParamFile, Params, Spec, Value, nearest};
+use splitloop_plant::RigSettings;
+
+use super::Args;
+use super::sources::Sources;
+
+const DEFAULT_SECONDS: f64 = 20.0;
+const NAMES: [&str; 4] = ["hardware", "client", "party0", "party1"];
+/// They say where the parties are and which keys to use, which the demo decides.
+const PLACEMENT: [&str; 5] = [
+    "link.keystore",
+    "link.party0",
+    "link.party1",
+    "link.listen",
+    "link.domains",
+];
+
+pub struct Settings {
+    pub hardware: Params,
+    pub client: Params,
+    /// They declare no gain, so whatever a file holds, they get none.
+    pub parties: [Params; 2],
+    pub warnings: Vec<String>,
+}
+
+impl Settings {
+    pub fn new(args: &Args) -> Result<Settings> {
+        let sources = Sources::read(&args.params)?;
+        let declare =
+            |specs: Vec<Spec>| Params::new(specs.into_iter().chain(splitloop_ros::specs()));
+        let mut settings = Settings {
+            hardware: declare(splitloop_hardware::specs()),
+            client: declare(splitloop_client::specs()),
+            parties: [(); 2].map(|()| declare(splitloop_party::specs())),
+            warnings: sources.notes,
+        };
+        settings.load(&sources.party, |node| node.starts_with("party"))?;
+        for file in &sources.files {
+            settings.load(file, |_| true)?;
+        }
+        for assignment in &args.overrides {
+            settings.assign(assignment)?;
+        }
+        settings.take_flags(args)?;
+        settings.place()?;
+        settings.check()?;
+        Ok(settings)
+    }
+
+    fn nodes(&mut self) -> impl Iterator<Item = (&'static str, &mut Params)> {
+        let [first, second] = &mut self.parties;
+        NAMES
+            .into_iter()
+            .zip([&mut self.hardware, &mut self.client, first, second])
+    }
+
+    /// All the nodes are known here, so a section or a key that none of them takes is a mistake.
+    fn load(&mut self, file: &ParamFile, chosen: impl Fn(&str) -> bool) -> Result<()> {
+        for section in file.nodes() {
+            let last = section.rsplit('/').next().unwrap_or_default();
+            let namespace = section.trim_end_matches(last).trim_matches(['/', '*']);
+            ensure!(
+                namespace.is_empty() && (last.starts_with('*') || NAMES.contains(&last)),
+                "{}: the demo has no node {section}; the nearest is '{}'",
+                file.origin(),
+                nearest(last, NAMES).unwrap_or_default()
+            );
+        }
+        let mut ignored = Vec::new();
+        for (node, params) in self.nodes().filter(|(node, _)| chosen(node)) {
+            ignored.extend(params.load(file, &format!("/{node}"))?);
+        }
+        for ParamError { name, place, .. } in ignored {
+            self.require_declared(&name)
+                .map_err(|error| ParamError { place, ..error })?;
+        }
+        Ok(())
+    }
+
+    fn assign(&mut self, assignment: &str) -> Result<()> {
+        let Some((left, text)) = assignment.split_once(":=") else {
+            bail!(
+                "-p {}: expected NAME:=VALUE",
+                assignment.split('=').next().unwrap_or_default()
+            );
+        };
+        let value = Value::parse(text).map_err(|cause| anyhow!("-p {left}: {cause}"))?;
+        let (prefix, name) = left
+            .split_once(':')
+            .map_or((None, left), |(node, name)| (Some(node), name));
+        match prefix {
+            None => self.require_declared(name).context("-p")?,
+            Some(node) => ensure!(
+                node == "party" || NAMES.contains(&node),
+                "-p {left}: '{node}' is not one of party, {}",
+                NAMES.join(", ")
+            ),
+        }
+        for (node, params) in self.nodes() {
+            if prefix.map_or(params.spec(name).is_some(), |prefix| {
+                node.starts_with(prefix)
+            }) {
+                params.set(name, value.clone()).context("-p")?;
+            }
+        }
+        Ok(())
+    }
+
+    fn require_declared(&self, name: &str) -> Result<(), ParamError> {
+        let all = [&self.hardware, &self.client, &self.parties[0]];
+        let names = all
+            .into_iter()
+            .flat_map(Params::specs)
+            .map(|spec| spec.name.as_str());
+        if names.clone().any(|declared| declared == name) {
+            return Ok(());
+        }
+        let valid = nearest(name, names).unwrap_or_default();
+        Err(ParamError::new(
+            name,
+            format!("no such parameter; the nearest is '{valid}'"),
+        ))
+    }
+
+    fn take_flags(&mut self, args: &Args) -> Result<()> {
+        if let Some(protocol) = &args.protocol {
+            self.client.set("protocol", Value::Text(protocol.clone()))?;
+        }
+        if args.lockstep {
+            self.hardware.set("lockstep", Value::Bool(true))?;
+        }
+        if args.duration.is_some() || !self.hardware.is_set("steps") {
+            let seconds = args.duration.unwrap_or(DEFAULT_SECONDS);
+            ensure!(
+                (0.0..=1e9).contains(&seconds),
+                "--duration {seconds}: expected seconds, from 0 to 1e9"
+            );
+            let steps = (seconds / self.hardware.number("period"))
+                .round()
+                .max(f64::from(seconds > 0.0));
+            self.hardware.set("steps", Value::Number(steps))?;
+        }
+        Ok(())
+    }
+
+    fn place(&mut self) -> Result<()> {
+        for name in PLACEMENT {
+            if self.nodes().any(|(_, params)| params.is_set(name)) {
+                self.warnings.push(format!(
+                    "{name} is ignored: the demo makes its own links and keys"
+                ));
+            }
+            for (_, params) in self
+                .nodes()
+                .filter(|(_, params)| params.spec(name).is_some())
+            {
+                params.set(name, Value::Unset)?;
+            }
+        }
+        for (index, party) in (0..).zip(&mut self.parties) {
+            party.set("index", Value::Integer(index))?;
+        }
+        // Step 0 waits for the client and the recorder, so that the bag has every step.
+        for (name, least) in [
+            ("wait_for_subscribers.encoders", 2),
+            ("wait_for_subscribers.timing", 1),
+        ] {
+            self.hardware
+                .set(name, Value::Integer(self.hardware.integer(name).max(least)))?;
+        }
+        Ok(())
+    }
+
+    fn check(&mut self) -> Result<()> {
+        let refuse = |name: &str, cause: String| {
+            Err(self.client.locate(ParamError::new(name, cause)).into())
+        };
+        if self.client.is_set("io.input") {
+            return refuse(
+                "io.input",
+                "the demo's plant is the hardware node, which publishes encoders".into(),
+            );
+        }
+        for name in ["period", "delay_steps"] {
+            if self.client.get(name) != self.hardware.get(name) {
+                return refuse(
+                    name,
+                    "differs between hardware and client; give it once, under /**".into(),
+                );
+            }
+        }
+        let rig = splitloop_plant::Settings::from_params(&self.hardware)?.rig;
+        let checked =
+            Checked::from_params(&self.client).map_err(|error| self.client.locate(error))?;
+        let dims = checked.program().dims();
+        let (plant, outputs, inputs, advice) = match &rig {
+            RigSettings::Linear { model, .. } => ("the plant", model.outputs, model.inputs, ""),
+            _ => (
+                "the pendulum",
+                2,
+                1,
+                ". To simulate another plant, add it with `splitloop import --plant`",
+            ),
+        };
+        if (dims.measurements, dims.commands) != (outputs, inputs) {
+            let cause = format!(
+                "the controller has {} measurements and {} commands, but {plant} has {outputs} outputs and {inputs} inputs{advice}",
+                dims.measurements, dims.commands
+            );
+            return refuse(
+                if dims.states > 0 {
+                    "controller.B"
+                } else {
+                    "controller.D"
+                },
+                cause,
+            );
+        }
+        if let RigSettings::Quanser(_) = rig {
+            self.warnings
+                .push("rig is quanser: this drives a real motor".into());
+        }
+        Ok(())
+    }
+}
