@@ -9,7 +9,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from splitloop_launch import domains, processes
-from splitloop_launch.arguments import SHARE, Arguments, lab_arguments
+from splitloop_launch.arguments import SHARE, Arguments, lab_arguments, parameter_file
 from splitloop_launch.keystore import Keystore, splitloop
 
 
@@ -34,7 +34,7 @@ def start(context: LaunchContext) -> list[Action]:
         raise RuntimeError("domains:= cannot be used with keystore:=, whose keys fix the domains")
     keystore = Keystore(arguments["keystore"] or temporary_keys(arguments))
     parties = [processes.party(index, keystore, str(SHARE / "params/party.yaml")) for index in (0, 1)]
-    return [*parties, *processes.lab(arguments, keystore, hardware=[])]
+    return [*parties, *processes.lab(arguments, keystore, [parameter_file(arguments, "params")])]
 
 
 def temporary_keys(arguments: Arguments) -> str:

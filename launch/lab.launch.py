@@ -14,7 +14,7 @@ def generate_launch_description() -> LaunchDescription:
     rig = DeclareLaunchArgument(
         "rig",
         default_value="",
-        description="A second parameter file, for the hardware node alone: a path, or a file in the "
+        description="The rig's parameter file, read after params: a path, or a file in the "
         "package's params/rigs folder.",
     )
     hardware = switch("hardware", True, "Start the hardware node. Turn it off to control another ROS system.")
@@ -23,6 +23,7 @@ def generate_launch_description() -> LaunchDescription:
 
 def start(context: LaunchContext) -> list[Action]:
     arguments = context.launch_configurations
-    rig: processes.Parameters = [parameter_file(arguments, "rig")] if arguments["rig"] else []
-    hardware = rig if is_on(arguments, "hardware") else None
-    return processes.lab(arguments, Keystore(arguments["keystore"]), hardware)
+    files = [parameter_file(arguments, "params")]
+    if arguments["rig"]:
+        files.append(parameter_file(arguments, "rig"))
+    return processes.lab(arguments, Keystore(arguments["keystore"]), files, is_on(arguments, "hardware"))

@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from . import domains
-from .arguments import SHARE, Arguments, is_on, parameter_file
+from .arguments import SHARE, Arguments, is_on
 from .keystore import Keystore
 
 Parameters = list[str | dict[str, object]]
@@ -24,23 +24,22 @@ def party(index: int, keystore: Keystore, file: str) -> Node:
     return _node("party", f"party{index}", keystore, [file, settings])
 
 
-def lab(arguments: Arguments, keystore: Keystore, hardware: Parameters | None) -> list[Action]:
-    """The client and the tools. `hardware` adds to the hardware node's parameters; None leaves it out."""
-    file = parameter_file(arguments, "params")
+def lab(arguments: Arguments, keystore: Keystore, files: list[str], hardware: bool = True) -> list[Action]:
+    """The client, the hardware node and the tools. Both nodes read all the parameter files."""
     client: dict[str, object] = {"link.keystore": _text(keystore.path)}
     if arguments["protocol"]:
         client["protocol"] = _text(arguments["protocol"])
-    actions = [_node("client", "client", keystore, [file, client]), LogInfo(msg=keystore.hint())]
+    actions = [_node("client", "client", keystore, [*files, client]), LogInfo(msg=keystore.hint())]
     # So that a demo started later does not send its commands to this motor.
     domains.claim(keystore.domain("client"))
 
+    waiting: Parameters = []
     if is_on(arguments, "record"):
         actions += _recorder(arguments["bag"], keystore)
-        if hardware is not None:
-            # The first sample waits for the client and the recorder.
-            hardware = [*hardware, {"wait_for_subscribers.encoders": 2, "wait_for_subscribers.timing": 1}]
-    if hardware is not None:
-        actions.append(_node("hardware", "hardware", keystore, [file, *hardware]))
+        # The first sample waits for the client and the recorder.
+        waiting.append({"wait_for_subscribers.encoders": 2, "wait_for_subscribers.timing": 1})
+    if hardware:
+        actions.append(_node("hardware", "hardware", keystore, [*files, *waiting]))
     if is_on(arguments, "rviz"):
         actions += _viewer(keystore)
     return actions
