@@ -77,6 +77,7 @@ def _recorder(bag: str, keystore: Keystore) -> list[Action]:
             name="recorder",
             additional_env=keystore.environment("operator"),
             output="screen",
+            on_exit=_end_everything,
         ),
     ]
 
