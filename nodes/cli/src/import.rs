@@ -1,8 +1,125 @@
-//! `splitloop import`.
+//! `splitloop import`, and the way that `check` and `replay` also take a controller.
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use splitloop_controller::{Checked, ControllerFile, Discretisation, Feedback, Options};
+use splitloop_params::Value;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(flatten)]
+    source: Source,
+    /// The parameter file to write [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Replace the file if it exists
+    #[arg(long)]
+    force: bool,
+}
 
-pub fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("import is not built yet")
+/// A controller file, and what the user says on top of it.
+#[derive(clap::Args)]
+pub struct Source {
+    /// ROS parameters, JSON, YAML, .mat, .npz, or text such as `A = [1 2; 3 4];`
+    controller: PathBuf,
+    /// The sampling period
+    #[arg(long, value_name = "S")]
+    period: Option<f64>,
+    /// 1 applies a command at the next sample, 0 on its arrival [default: 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=1))]
+    delay_steps: Option<u8>,
+    /// The controller is continuous: discretise it by zoh, tustin, euler or backward_euler
+    #[arg(long, alias = "discretization", value_name = "METHOD")]
+    discretisation: Option<Discretisation>,
+    /// negative: the controller's input is reference - measurement; positive: the opposite
+    /// [default: negative for a PID, positive for matrices]
+    #[arg(long, value_name = "SIGN")]
+    feedback: Option<Feedback>,
+    /// The controller takes degrees: convert it for measurements in radians
+    #[arg(long)]
+    degrees: bool,
+    /// The plant that it must stabilise: srv02, qube, none, or a file with A, B and C
+    #[arg(long, value_name = "MODEL|FILE")]
+    plant: Option<String>,
+    /// Which of several systems in the file is the controller, such as Ac, ctrl.A or K
+    #[arg(long, value_name = "NAME")]
+    take: Option<String>,
+    /// Set a parameter of the client, such as format.modulus_bits:=320
+    #[arg(short = 'p', long = "param", value_name = "NAME:=VALUE", value_parser = assignment)]
+    overrides: Vec<(String, Value)>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let file = args.source.read()?;
+    print_notes("note", &file.notes);
+    let checked = Checked::from_params(&file.params).map_err(|error| file.locate(error))?;
+    print_notes("warning", checked.warnings());
+    if checked.closed_loop().is_none() {
+        eprintln!(
+            "note: there is no plant, so the closed loop is not checked, now or at a retune; give one with --plant"
+        );
+    }
+    let text = file.parameter_file().map_err(|error| file.locate(error))?;
+    match &args.out {
+        Some(path) => {
+            ensure!(
+                args.force || !path.exists(),
+                "{} exists; --force replaces it",
+                path.display()
+            );
+            write_whole(path, &text).with_context(|| format!("cannot write {}", path.display()))
+        }
+        None => unless_closed(io::stdout().write_all(text.as_bytes())),
+    }
+}
+
+impl Source {
+    pub fn read(&self) -> Result<ControllerFile> {
+        let options = Options {
+            period: self.period,
+            delay_steps: self.delay_steps,
+            discretisation: self.discretisation,
+            feedback: self.feedback,
+            degrees: self.degrees,
+            plant: self.plant.clone(),
+            take: self.take.clone(),
+            overrides: self.overrides.clone(),
+        };
+        let specs = [splitloop_client::specs(), splitloop_ros::specs()].concat();
+        Ok(ControllerFile::read(&self.controller, &options, specs)?)
+    }
+}
+
+pub fn print_notes(kind: &str, notes: &[String]) {
+    for note in notes {
+        eprintln!("{kind}: {note}");
+    }
+}
+
+/// A reader that has seen enough, as `head` has, is no failure.
+pub fn unless_closed(result: io::Result<()>) -> Result<()> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other.context("cannot write to standard output"),
+    }
+}
+
+/// Leaves the old file if it fails. The new one is for its owner alone, since it holds the gains.
+fn write_whole(path: &Path, text: &str) -> io::Result<()> {
+    if path.metadata().is_ok_and(|old| !old.is_file()) {
+        return fs::write(path, text);
+    }
+    let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+    let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(&path))?;
+    file.write_all(text.as_bytes())?;
+    file.persist(&path)?;
+    Ok(())
+}
+
+fn assignment(text: &str) -> Result<(String, Value), String> {
+    let (name, value) = text.split_once(":=").ok_or("expected NAME:=VALUE")?;
+    Ok((name.into(), Value::parse(value)?))
 }

@@ -31,7 +31,7 @@ impl ClosedLoop {
             .iter()
             .any(|name| params.is_set(name));
         let (name, plant, model) = if own {
-            ("plant.B", "plant.*", linear_plant(params)?)
+            ("plant.B", "plant.*", LinearModel::from_params(params)?.0)
         } else if let Some(model) = linear_model(params.text("model"), period) {
             ("model", params.text("model"), model)
         } else {
@@ -101,7 +101,10 @@ impl ClosedLoop {
             self.radius_with(&scaled, self.delay_steps) < STABLE_BELOW
         };
         let other_delay = 1 - self.delay_steps;
-        let hint = if stable_with(1f64.to_radians()) && self.plant != "plant.*" {
+        // Each guess costs as much as the check itself.
+        let hint = if self.a.nrows() + controller.a.nrows() > 100 {
+            String::new()
+        } else if stable_with(1f64.to_radians()) && self.plant != "plant.*" {
             "; it is stable with B and D divided by 180/pi: the rig measures radians, not degrees"
                 .into()
         } else if self.radius_with(controller, other_delay) < STABLE_BELOW {
@@ -138,21 +141,5 @@ impl ClosedLoop {
             &[&zeros(self.a.nrows(), n), &self.a, &self.b],
             &[c, &to_command, &zeros(m, m)],
         ])
-    }
-}
-
-/// `plant.*`, read as the hardware node reads it.
-fn linear_plant(params: &Params) -> Result<LinearModel, ParamError> {
-    let mut rig = Params::new(splitloop_plant::specs());
-    rig.set("rig", splitloop_params::Value::Text("linear".into()))?;
-    for (spec, value) in params
-        .iter()
-        .filter(|(spec, _)| spec.name.starts_with("plant."))
-    {
-        rig.set(&spec.name, value.clone())?;
-    }
-    match splitloop_plant::Settings::from_params(&rig)?.rig {
-        splitloop_plant::RigSettings::Linear { model, .. } => Ok(model),
-        _ => unreachable!("the rig is linear"),
     }
 }

@@ -10,6 +10,7 @@ mod controller;
 mod discretise;
 mod files;
 mod format;
+mod measurements;
 mod overflow;
 mod rounded;
 mod specs;
@@ -22,6 +23,7 @@ pub use controller::Controller;
 pub use discretise::Discretisation;
 pub use files::{ControllerFile, Feedback, Options};
 pub use format::Smallest;
+pub use measurements::{Measurements, Row};
 pub use overflow::Basis;
 pub use specs::specs;
 

@@ -42,8 +42,8 @@ pub(crate) struct Overflow {
     pub measurement_limit: f64,
     lengths: Lengths,
     state: State,
-    /// Theorem 1's bound, where it applies.
-    pub theorem: Option<u32>,
+    /// The bound that holds for any B, C and D of the format, as Theorem 1's does; 0 if none is used.
+    any_gains: u32,
     rows: Gain,
     commands: Gain,
 }
@@ -120,23 +120,26 @@ impl Overflow {
         } else {
             return Err(unbounded(exact, rounded, closed));
         };
-        let theorem = rounded
-            .decay
-            .filter(|_| matches!(basis, Basis::Stateless | Basis::Stable));
         let Lengths {
             total,
             fraction,
             security,
         } = lengths;
+        let any_gains = match (basis, rounded.decay) {
+            // p products of two k-bit numbers, and a sign.
+            (Basis::Stateless, _) => 2 * total + p.ilog2() + security + 1,
+            (Basis::Stable, Some(Decay { c, gamma })) => {
+                modulus_bits_required(total, fraction, security, n, p, c, gamma)
+            }
+            _ => 0,
+        };
         let rows = |top: &Matrix, bottom: &Matrix| join(&[&[top], &[bottom]]);
         Ok(Overflow {
             basis,
             measurement_limit,
             lengths,
             state,
-            theorem: theorem.map(|Decay { c, gamma }| {
-                modulus_bits_required(total, fraction, security, n, p, c, gamma)
-            }),
+            any_gains,
             rows: Gain::of(
                 &rows(&controller.a, &controller.c),
                 &rows(&controller.b, &controller.d),
@@ -165,7 +168,7 @@ impl Overflow {
         // κ = ⌊log₂ q⌋ − λ − 1 must hold the magnitude and a sign, and any number of the format.
         let kappa = (magnitude_bits + 1.0).max(self.lengths.total.into());
         let direct = (kappa + f64::from(self.lengths.security) + 1.0).min(9999.0) as u32;
-        direct.max(self.theorem.unwrap_or(0))
+        direct.max(self.any_gains)
     }
 
     /// The most steps that a prime of this many bits is proved for, if there is a limit.

@@ -92,10 +92,10 @@ fn the_format_grows_only_where_it_must() {
         "controller.B: 0.0001",
         "controller.C: 1",
     ];
-    assert_eq!(lengths(&slow), (64, 32, 320));
+    assert_eq!(lengths(&slow), (72, 40, 320));
     assert_eq!(lengths(&["controller.D: [1.5, -2]"]), (64, 32, 256));
-    assert_eq!(lengths(&["controller.D: 1e-9"]), (80, 48, 320));
-    assert_eq!(lengths(&["controller.D: 1e12"]), (97, 56, 320));
+    assert_eq!(lengths(&["controller.D: 1e-9"]), (88, 56, 320));
+    assert_eq!(lengths(&["controller.D: 1e12"]), (105, 64, 320));
     let small = [
         "controller.D: 1.5",
         "format.total_bits: 16",

@@ -8,8 +8,10 @@ use crate::{Controller, Matrix};
 
 /// Multiplications to spend on the impulse response. Norms bound whatever is left of it.
 const BUDGET: usize = 8_000_000_000;
-/// The error that an automatic format allows, for measurements within ±1.
-const TOLERANCE: f64 = 1e-5;
+/// The error that an automatic format allows, for measurements within ±1: of a stable controller,
+/// and of one whose errors add up.
+const TOLERANCE: f64 = 1e-6;
+const GROWING_TOLERANCE: f64 = 1e-5;
 
 /// The worst error of any command, when both controllers get the same measurements.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +26,7 @@ pub struct Accuracy {
     gain: f64,
     /// What the floating-point controller may itself be off by, per unit of its commands.
     float_error: f64,
+    tolerance: f64,
 }
 
 /// Sums of absolute values along each command's impulse response.
@@ -82,6 +85,10 @@ impl Accuracy {
             per_unit: largest(&sums.per_unit),
             gain: gain.amax() + free_response,
             float_error: (listed + (n + p) as u64) as f64 * f64::EPSILON,
+            tolerance: match decay {
+                Some(decay) if decay.gamma < 1.0 => TOLERANCE,
+                _ => GROWING_TOLERANCE,
+            },
         }
     }
 
@@ -98,7 +105,7 @@ impl Accuracy {
         } else {
             1.0
         };
-        ((self.fixed + self.per_unit) / (TOLERANCE * scale)).log2()
+        ((self.fixed + self.per_unit) / (self.tolerance * scale)).log2()
     }
 }
 

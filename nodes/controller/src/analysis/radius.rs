@@ -30,7 +30,8 @@ fn of_block(block: &Matrix) -> f64 {
 }
 
 fn by_squaring<M: Square>(block: &Matrix, squarings: i32) -> f64 {
-    let largest = block.amax();
+    // A power of two, so that dividing by it moves no eigenvalue.
+    let largest = block.amax().log2().floor().exp2();
     if !largest.is_finite() {
         return f64::INFINITY;
     }

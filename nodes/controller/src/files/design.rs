@@ -51,12 +51,14 @@ impl ControllerFile {
             &[&group.prefix, ""]
         };
         let timing = Timing::read(&lookup, places)?;
-        let continuous_by_nature = group.kind == Kind::Pid || timing.continuous == Some(true);
-        let mut method = lookup.first(places, &METHOD)?;
-        if method.is_none() && continuous_by_nature {
-            method = lookup.first(places, &["method"])?;
-        }
-        let method = options.discretisation.or(method.map(word).transpose()?);
+        let method = match options.discretisation {
+            None if timing.continuous != Some(false) || group.kind == Kind::Pid => stated_method(
+                &lookup,
+                places,
+                group.kind == Kind::Pid || timing.continuous.is_some(),
+            )?,
+            given => given,
+        };
         let continuous = timing.continuous.unwrap_or(method.is_some());
         let period = options.period.or(timing.period);
 
@@ -296,10 +298,35 @@ impl Timing {
                 period => timing.period = Some(period),
             }
         }
+        for item in lookup.all(places, &["time", "domain", "type"])? {
+            match item.text().map(str::to_lowercase) {
+                Ok(word) if word.starts_with("continuous") => timing.continuous = Some(true),
+                Ok(word) if word.starts_with("discrete") => timing.continuous = Some(false),
+                _ => {}
+            }
+        }
         if let Some(item) = lookup.first(places, &["continuous"])? {
             timing.continuous = Some(item.flag()?);
         }
         Ok(timing)
+    }
+}
+
+/// A bare `method` may be left over from discretising the very matrices that stand beside it.
+fn stated_method(
+    lookup: &Lookup,
+    places: &[&str],
+    continuous: bool,
+) -> Result<Option<Discretisation>, Problem> {
+    match (
+        lookup.first(places, &METHOD)?,
+        lookup.first(places, &["method"])?,
+    ) {
+        (Some(item), _) => word(item).map(Some),
+        (None, Some(item)) if continuous => word(item).map(Some),
+        (None, Some(item)) if word::<Discretisation>(item).is_ok() => Err(item
+            .problem("is the controller yet to be discretised? Give continuous = true or false")),
+        (None, _) => Ok(None),
     }
 }
 

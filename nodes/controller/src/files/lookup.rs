@@ -186,7 +186,9 @@ impl Item {
                     Matrix::from_element(1, 1, value)
                 }
                 _ => {
-                    return Err(self.problem(format!("'{}' is not a number", number::excerpt(text))));
+                    return Err(
+                        self.problem(format!("'{}' is not a number", number::excerpt(text)))
+                    );
                 }
             },
             Data::Flag(_) => return Err(self.problem("is true or false, not a number")),

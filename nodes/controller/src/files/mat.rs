@@ -168,7 +168,12 @@ impl<'a> Elements<'a> {
             0 => (words[0], 8, words[1] as usize),
             length => (words[0] & 0xffff, 4, length as usize),
         };
-        let end = start + length;
+        // Octave overstates an object's length. An array that is really cut short fails further in.
+        let end = if kind == ARRAY {
+            self.bytes.len().min(start + length)
+        } else {
+            start + length
+        };
         let bytes = self.bytes.get(start..end).ok_or_else(damaged)?;
         let padded = if kind == COMPRESSED {
             end

@@ -210,7 +210,7 @@ impl Contents {
         } else if let Some(advice) = other_binary(&bytes, &extension) {
             Err(advice.into())
         } else {
-            let text = text::decode(&bytes).map_err(io_error)?;
+            let text = tidy(&text::decode(&bytes).map_err(io_error)?);
             drop(bytes);
             let is_key = |line: &str| {
                 line.split('#')
@@ -234,6 +234,22 @@ impl Contents {
         };
         document.map(Contents::Other).map_err(in_file)
     }
+}
+
+/// Undoes what editors, mail and Markdown do to text. Each line keeps its number.
+fn tidy(text: &str) -> String {
+    let text = text
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
+        .replace(['\u{a0}', '\u{202f}', '\u{200b}', '\u{feff}'], " ");
+    let unfenced = |line| {
+        if str::starts_with(line, "```") {
+            "\n"
+        } else {
+            line
+        }
+    };
+    text.split_inclusive('\n').map(unfenced).collect()
 }
 
 /// What to do about a file that is a near miss.

@@ -23,6 +23,8 @@ pub(super) struct Original {
     text: String,
     /// The node whose section holds the controller.
     node: String,
+    /// What the rig is told differently from the client, such as a plant that the model is not.
+    rig_only: Section,
 }
 
 type Section = BTreeMap<String, Value>;
@@ -90,18 +92,6 @@ impl ControllerFile {
         Ok(text)
     }
 
-    /// Whether it drives a pendulum, as opposed to the linear plant in `plant.*`.
-    pub fn drives_pendulum(&self) -> bool {
-        let entries = self
-            .ros
-            .iter()
-            .flat_map(|original| original.file.entries(HARDWARE));
-        match entries.filter(|entry| entry.name == "rig").last() {
-            Some(rig) => rig.value != Value::Text("linear".into()),
-            None => !self.params.is_set("plant.A"),
-        }
-    }
-
     pub(super) fn take_ros(
         &mut self,
         file: ParamFile,
@@ -160,6 +150,12 @@ impl ControllerFile {
             );
             return Err(Problem::new(Some(entry.line), cause));
         }
+        let rig_only = rig.iter().filter(|&(spec, value)| {
+            rig.is_set(&spec.name) && self.params.get(&spec.name) != Some(value)
+        });
+        let rig_only = rig_only
+            .map(|(spec, value)| (spec.name.clone(), value.clone()))
+            .collect();
         if let Some(period) = options.period {
             if options.plant.is_none() {
                 self.require_plant_period(period)?;
@@ -169,7 +165,12 @@ impl ControllerFile {
         let comments = text.lines().map_while(|line| line.strip_prefix('#'));
         self.credit = comments.map(|line| line.trim().into()).collect();
         self.delay_is_stated = true;
-        self.ros = Some(Original { file, text, node });
+        self.ros = Some(Original {
+            file,
+            text,
+            node,
+            rig_only,
+        });
         Ok(options.feedback.unwrap_or(Feedback::Positive))
     }
 
@@ -205,9 +206,10 @@ impl ControllerFile {
     /// What a parameter file gave any node and the hardware node, beyond the client's parameters.
     fn other_entries(&self) -> [Section; 3] {
         let mut sections: [Section; 3] = Default::default();
-        let Some(Original { file, .. }) = &self.ros else {
+        let Some(Original { file, rig_only, .. }) = &self.ros else {
             return sections;
         };
+        sections[1].clone_from(rig_only);
         for entry in file
             .entries(HARDWARE)
             .filter(|entry| !is_shared(&entry.name))

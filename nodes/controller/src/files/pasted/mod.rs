@@ -10,12 +10,7 @@ use super::document::{Data, Document};
 use super::{Problem, number};
 
 pub(super) fn read(text: &str) -> Result<Document, Problem> {
-    let text = text
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
-        .replace(['\u{a0}', '\u{202f}', '\u{200b}', '\u{feff}'], " ")
-        .replace(['‘', '’'], "'")
-        .replace(['“', '”'], "\"");
+    let text = text.replace(['‘', '’'], "'").replace(['“', '”'], "\"");
     let mut reader = Reader {
         at: Cursor {
             rest: &text,

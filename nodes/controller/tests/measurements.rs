@@ -1,0 +1,115 @@
+//! Tables of measurements, as spreadsheets and scripts save them.
+
+mod common;
+
+use std::io::{self, Read};
+
+use common::{assert_says, utf16};
+use splitloop_controller::Measurements;
+
+const CLEAN: [[f64; 2]; 3] = [[1.0, -2.0], [0.5, 1.125], [-0.25, 3e-5]];
+
+fn rows(table: impl AsRef<[u8]>, count: usize, columns: &[&str]) -> Result<Vec<Vec<f64>>, String> {
+    let columns: Vec<String> = columns.iter().map(|&name| name.into()).collect();
+    let rows = Measurements::new("y.csv", table.as_ref(), count, &columns)
+        .map_err(|error| error.to_string())?;
+    rows.map(|row| row.map(|row| row.values).map_err(|error| error.to_string()))
+        .collect()
+}
+
+#[test]
+fn every_spelling_gives_the_clean_rows() {
+    for table in [
+        "y0,y1\n1,-2\n0.5,1.125\n-0.25,3e-5\n",
+        "1,-2\n0.5,1.125\n-0.25,3e-5",
+        "\u{feff}arm, pendulum\r\n1, -2\r\n\r\n0.5, 1.125\r\n,\r\n−0.25, 3E-05\r\n\r\n",
+        "y0,y1\r1,-2\r0.5,1.125\r-0.25,3e-5\r",
+        "sep=;\ny0;y1;\n1;-2;\n0,5;1,125;\n-0,25;3e-5;\n",
+        "\"y0\",\"y1\"\n\"1\",\"-2\"\n\"0,5\",\"1,125\"\n\"-0,25\",\"3e-5\"\n",
+        "Run 3, left rig\nSample rate,25\n\nTime (s),theta,alpha\ns,rad,rad\n0,1,-2\n0.04,0.5,1.125\n0.08,-0.25,3e-5\n",
+        "Run 3\n0\t1\t-2\n0,04\t0,5\t1,125\n0,08\t-0,25\t3e-5\n",
+        "# t y0 y1\n  0.0  1  -2\n  0.1  0.5  1.125\n# pause\n  0.2 -0.25 3e-5\n",
+        "1 -2\n0,5 1,125\n-0,25 3e-5\n",
+        "u0,y1,y0,note\n9,-2,1,start\n9,1.125,0.5,\n9,3e-5,-0.25,end\n",
+        ",0,1\n0,1,-2\n1,0.5,1.125\n2,-0.25,3e-5\n",
+        "a,b,timestamp\n1,-2,2026-01-01 10:00:00\n0.5,1.125,2026-01-01 10:00:01\n-0.25,3e-5,2026-01-01 10:00:02\n",
+    ] {
+        assert_eq!(
+            rows(table, 2, &[]).unwrap_or_else(|error| panic!("{error}\n{table}")),
+            CLEAN,
+            "{table}"
+        );
+        assert_eq!(
+            rows(utf16(table.trim_start_matches('\u{feff}')), 2, &[]).unwrap(),
+            CLEAN,
+            "{table}"
+        );
+    }
+    assert_eq!(rows("a,b,c\n-2,7,1\n", 2, &["C", "1"]).unwrap(), [CLEAN[0]]);
+    assert!(rows("y0,y1\n", 2, &[]).unwrap().is_empty());
+}
+
+#[test]
+fn one_column_may_have_decimal_commas() {
+    for table in [
+        "y\n0,5\n1,25\n2,5\n",
+        "Level log\ny0\n0,5\n1,25\n2,5\n",
+        "t,y\n0,0.5\n1,1.25\n2,2.5\n",
+        "0,0.5\n1,1.25\n2,2.5\n",
+    ] {
+        assert_eq!(
+            rows(table, 1, &[]).unwrap(),
+            [[0.5], [1.25], [2.5]],
+            "{table}"
+        );
+    }
+    for table in ["y0\nn/a\n1\n", "y0\nabout 3\n1\n"] {
+        assert_says(rows(table, 1, &[]), "y.csv:2: ");
+    }
+    assert_eq!(rows("0,5\n0,25\n", 1, &[]).unwrap(), [[0.5], [0.25]]);
+    assert_says(
+        rows("0,5\n1,25\n2,5\n", 1, &[]),
+        "may be a decimal mark, or follow a time column",
+    );
+}
+
+#[test]
+fn a_bad_table_names_the_place() {
+    for (table, words) in [
+        ("y0,y1\n1,2\n3\n", "y.csv:3: has 1 columns"),
+        ("y0,y1\n1,2\n3,4,5\n", "y.csv:3: has 3 columns"),
+        ("y0,y1\n1\n3,4\n", "y.csv:2: column 2: '' is empty"),
+        ("y0,y1\n1,2\n,4\n", "y.csv:3: column 1: '' is empty"),
+        (
+            "y0,y1\n1,2\n3,NaN\n",
+            "y.csv:3: column 2: 'NaN' is not a finite",
+        ),
+        ("nan,nan\n3,4\n", "y.csv:1: column 1: 'nan' is not a finite"),
+        ("1,oops\n3,4\n", "y.csv:1: column 2: 'oops' is not a number"),
+        ("y0,y1\n1,2\n#N/A,4\n", "y.csv:3: column 1: '#N/A'"),
+        (
+            "t,y0\n0,1\n",
+            "has 1 columns of measurements, but the controller takes 2",
+        ),
+        ("a,b,c\n0,1,2\n1,1,2\n", "has 3 columns of measurements"),
+        ("1,2,3\n4,5,6\n", "does not count up"),
+        ("1,250\t2\n", "decimals or thousands"),
+        ("0,5;1.250\n", "another decimal mark"),
+        ("", "holds no measurements"),
+    ] {
+        assert_says(rows(table, 2, &[]), words);
+    }
+}
+
+#[test]
+fn it_streams_and_limits_a_line() {
+    let endless = b"y0\n1\n2\n".chain(io::repeat(b'7'));
+    let mut table = Measurements::new("y.csv", endless, 1, &[]).unwrap();
+    assert_eq!(table.next().unwrap().unwrap().values, [1.0]);
+    assert_eq!(table.next().unwrap().unwrap().line, 3);
+    assert_says(
+        table.next().unwrap().map_err(|error| error.to_string()),
+        "y.csv:4: a line longer than the limit",
+    );
+    assert!(table.next().is_none());
+}

@@ -1,0 +1,36 @@
+"""`splitloop import`."""
+
+import pytest
+import yaml
+from controllers import DATA, check, section
+from harness import PENDULUM, splitloop
+
+PID = "Kp = 2; Ki = 1e-5; Kd = 0.5; Tf = 0.08; Ts = 0.1; plant.A = 0.9; plant.B = 0.05; plant.C = 1;"
+
+
+@pytest.mark.parametrize("name", ["octave_v7.mat", "scipy_struct.mat", "numpy.npz"])
+def test_the_parameter_file_checks_as_its_source_does(tmp_path, name):
+    splitloop("import", DATA / name, "--out", out := tmp_path / "mine.yaml")
+    assert section(out, "client")["controller.B"] == [1.0, 2.0, 3.0, 4.0]
+    assert check(out) | {"notes": []} == check(DATA / name) | {"notes": []}
+
+
+def test_every_list_is_of_doubles_as_ros_needs(tmp_path):
+    (design := tmp_path / "pid.m").write_text(PID)
+    written = yaml.safe_load(splitloop("import", design).stdout)
+    assert written["hardware"]["ros__parameters"] == {"rig": "linear"}
+    lists = [v for node in written.values() for v in node["ros__parameters"].values() if isinstance(v, list)]
+    assert len(lists) == 9 and all(type(entry) is float for values in lists for entry in values)
+
+
+def test_a_complete_parameter_file_stays_as_it_is():
+    assert splitloop("import", PENDULUM).stdout == PENDULUM.read_text()
+
+
+def test_nothing_is_overwritten_unasked_or_by_a_refused_controller(tmp_path):
+    (out := tmp_path / "mine.yaml").write_text("precious")
+    assert "--force" in splitloop("import", PENDULUM, "-o", out, status=1).stderr
+    splitloop("import", PENDULUM, "--period", "0.02", "-o", out, "--force", status=1)
+    assert out.read_text() == "precious"
+    splitloop("import", PENDULUM, "-o", out, "--force")
+    assert out.read_text() == PENDULUM.read_text() and list(tmp_path.iterdir()) == [out]

@@ -1,0 +1,54 @@
+"""`splitloop replay`. test_examples.py replays a bag."""
+
+import subprocess
+
+import numpy as np
+import pytest
+from controllers import EXAMPLES, check, float_commands, matrices, replay
+from harness import PENDULUM, splitloop
+
+
+@pytest.mark.parametrize("protocol", ["pipelined", "paper"])
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_ten_thousand_steps_agree_with_a_float_controller(tmp_path, name, protocol):
+    path = EXAMPLES[name]
+    # The offset winds the integrator up.
+    measurements = np.random.default_rng(6).uniform(-0.5, 1, (10_000, matrices(path)[1].shape[1]))
+    np.savetxt(table := tmp_path / "y.csv", measurements, delimiter=",")
+    error = abs(replay(path, table, "--protocol", protocol) - float_commands(path, measurements)).max()
+    assert error <= check(path)["quantisation_error"]["bound"] <= 1e-5
+
+
+def test_commands_have_full_precision(tmp_path):
+    (gain := tmp_path / "gain.json").write_text('{"D": [[1, 0], [0, -0.5]]}')
+    value = 1234.5 + 2**-32
+    assert replay(gain, "-", input=f"{value!r},{2**-31!r}\n").tolist() == [[value, -(2**-32)]]
+
+
+def test_a_pipe_gets_each_command_before_it_sends_the_next_row():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    with subprocess.Popen(["splitloop", "replay", PENDULUM, "-"], **pipes) as child:
+        child.stdin.write("1,0\n")
+        assert [child.stdout.readline() for _ in range(2)] == ["u0\n", "33.022125244140625\n"]
+    assert child.returncode == 0
+
+
+def test_a_measurement_out_of_range_stops_it_at_that_line():
+    result = splitloop("replay", PENDULUM, "-", input="y0,y1\n0,0\n0,3e9\n0,0\n", status=1)
+    assert result.stdout == "u0\n0.0\n"
+    assert "standard input:3: measurement y1 is out of range" in result.stderr
+
+
+def test_the_horizon_is_enforced():
+    result = splitloop(
+        "replay", EXAMPLES["pid"], "-", "-p", "controller.horizon:=5", input="1\n" * 9, status=1
+    )
+    assert len(result.stdout.splitlines()) == 1 + 5 and "horizon of 5 steps" in result.stderr
+
+
+def test_a_state_that_breaks_its_stated_bound_stops_it_before_it_wraps(tmp_path):
+    (design := tmp_path / "unstable.m").write_text("A = 2; B = 1; C = 1; state_bound = 1000")
+    result = splitloop("replay", design, "-", input="1\n" * 500, status=1)
+    commands = [float(line) for line in result.stdout.splitlines()[1:]]
+    assert commands == pytest.approx([2**t - 1 for t in range(10)], abs=1e-5)
+    assert "left the bound" in result.stderr
