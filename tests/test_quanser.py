@@ -89,7 +89,7 @@ def drive(system, card, settings=None):
     [
         ("srv02_q2_usb", signal.SIGINT),
         ("srv02_q8_usb", signal.SIGTERM),
-        ("qube_servo2", signal.SIGINT),
+        ("qube_servo2", signal.SIGHUP),
         ("qube_servo3", signal.SIGTERM),
     ],
 )
@@ -164,6 +164,12 @@ def test_it_never_falls_back_to_simulation(system, plug_in, settings, message):
     assert node.wait() == 1
     assert message in node.log
     assert card.shows(**OFF, peak_volts=0)
+
+
+def test_the_client_refuses_the_papers_gains_on_a_qube(system):
+    client = system.start("client", files=[PENDULUM, RIGS / "qube_servo3.yaml"], watch=False)
+    assert client.wait() == 1
+    assert "unstable" in client.log
 
 
 def rig_file(card, folder):

@@ -192,18 +192,15 @@ fn forward_signals(sender: Sender<Input>) -> io::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let (mut interrupt, mut terminate) = {
-        let _context = runtime.enter();
-        (
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::terminate())?,
-        )
-    };
+    let _context = runtime.enter();
+    let mut signals = [
+        signal(SignalKind::interrupt())?,
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::hangup())?,
+    ];
     thread::spawn(move || {
-        runtime.block_on(futures::future::select(
-            Box::pin(interrupt.recv()),
-            Box::pin(terminate.recv()),
-        ));
+        let arrivals = signals.iter_mut().map(|signal| Box::pin(signal.recv()));
+        runtime.block_on(futures::future::select_all(arrivals));
         let _ = sender.send(Input::End);
     });
     Ok(())

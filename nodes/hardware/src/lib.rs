@@ -51,7 +51,7 @@ pub fn specs() -> Vec<Spec> {
     specs
 }
 
-/// Runs the node until SIGINT or SIGTERM. However it ends, the motor is set to zero first.
+/// Runs the node until a signal ends it. However it ends, the motor is set to zero first.
 pub fn run(args: Vec<String>) -> Result<()> {
     let mut node = Node::start("hardware", specs(), args)?;
     let params = node.params().clone();
