@@ -95,6 +95,16 @@ fn c_and_gamma_hold_for_non_normal_and_defective_matrices() {
 }
 
 #[test]
+fn a_large_matrix_with_states_in_very_different_units_is_certified() {
+    let mut random = noise(4);
+    let unit = |state: usize| 10f64.powi(state as i32 % 7);
+    let a = Matrix::from_fn(70, 70, |row, column| {
+        random() * 0.15 * unit(row) / unit(column)
+    });
+    assert_certified(&a, Basis::Stable, 4);
+}
+
+#[test]
 fn integrators_and_oscillators_get_a_long_horizon() {
     let (sin, cos) = 0.3f64.sin_cos();
     for a in [

@@ -1,4 +1,6 @@
-//! Splits a matrix by its pattern of zeros: small blocks are quicker, and can take wider arithmetic.
+//! Exact changes of coordinates that make a matrix easier: into small blocks, or into even units.
+
+use nalgebra::DVector;
 
 use crate::Matrix;
 
@@ -12,6 +14,26 @@ pub(super) fn independent(matrix: &Matrix) -> Vec<Matrix> {
     split(matrix, |from, to| {
         matrix[(from, to)] != 0.0 || matrix[(to, from)] != 0.0
     })
+}
+
+/// S⁻¹·A·S for a diagonal S that evens out the states' units, and the condition number of S.
+/// S holds powers of two, so the result is exact. `None` if there is nothing to even out.
+pub(super) fn balanced(matrix: &Matrix) -> Option<(Matrix, f64)> {
+    const SWEEPS: usize = 12;
+    let mut matrix = matrix.clone();
+    let mut scales = DVector::from_element(matrix.nrows(), 1.0);
+    for state in (0..scales.len()).cycle().take(SWEEPS * scales.len()) {
+        let ratio = matrix.row(state).norm() / matrix.column(state).norm();
+        if ratio.is_normal() {
+            // The clamp keeps every entry far from underflow.
+            let factor = 2f64.powi((ratio.log2() / 2.0).clamp(-16.0, 16.0) as i32);
+            matrix.column_mut(state).scale_mut(factor);
+            matrix.row_mut(state).unscale_mut(factor);
+            scales[state] *= factor;
+        }
+    }
+    let spread = scales.max() / scales.min();
+    (spread > 1.0).then_some((matrix, spread))
 }
 
 /// One block for each set of states that reach one another, by Warshall's closure on bit sets.

@@ -138,8 +138,14 @@ fn certify(blocks: &[Matrix], gamma: f64) -> Option<Decay> {
     let scale = (1.0 / gamma).next_up();
     let mut c = 1.0f64;
     for block in blocks {
-        let wide = || (block.nrows() <= MAX_WIDE).then(|| lyapunov::<Wide>(block, scale))?;
-        c = c.max(lyapunov::<Matrix>(block, scale).or_else(wide)?);
+        let try_harder = || {
+            if block.nrows() <= MAX_WIDE {
+                return lyapunov::<Wide>(block, scale);
+            }
+            let (balanced, spread) = blocks::balanced(block)?;
+            Some(lyapunov::<Matrix>(&balanced, scale)? * spread)
+        };
+        c = c.max(lyapunov::<Matrix>(block, scale).or_else(try_harder)?);
     }
     Some(Decay { c, gamma })
 }

@@ -273,7 +273,7 @@ fn name_list<'a>(items: impl Iterator<Item = &'a Item>) -> Option<String> {
     let names: Vec<String> = items.map(|item| number::excerpt(&item.name)).collect();
     match names.len() {
         0 => None,
-        ..=SHOWN => Some(names.join(", ")),
+        1..=SHOWN => Some(names.join(", ")),
         count => Some(format!(
             "{} and {} more",
             names[..SHOWN].join(", "),

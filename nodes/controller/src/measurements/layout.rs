@@ -236,7 +236,7 @@ pub(super) fn is_words(line: &str, above: Option<&String>) -> bool {
         Separator::Mark(_) => {
             numbered
                 || (line.contains(char::is_alphabetic)
-                    && !fields.iter().any(starts_like_number)
+                    && !fields.iter().any(|field| starts_like_number(field))
                     && !fields.iter().any(is_number))
         }
     }
@@ -248,7 +248,7 @@ pub(super) fn names_columns(line: &str, count: usize) -> bool {
     by_name(&names.into_iter().map(String::from).collect::<Vec<_>>()).len() == count
 }
 
-fn starts_like_number(field: &Cow<str>) -> bool {
+fn starts_like_number(field: &str) -> bool {
     let mut words = field.split_whitespace();
     words
         .next()
