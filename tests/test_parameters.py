@@ -130,11 +130,12 @@ def test_numbers_are_taken_however_they_are_spelt(client):
     assert client.set_atomically("/client", {"period": "4e-02", "delay_steps": 1.0}).successful
 
 
-def test_a_file_with_other_nodes_sections_loads(client, tmp_path):
+def test_a_file_with_other_nodes_sections_and_another_runs_keystore_loads(client, tmp_path):
     contents = yaml.safe_load(PENDULUM.read_text())
     contents["client"]["ros__parameters"]["controller"]["D"] = NUDGED_D
+    contents["client"]["ros__parameters"]["link.keystore"] = "/elsewhere"
     (tmp_path / "new.yaml").write_text(yaml.dump(contents))
-    assert list(load(client, "/client", tmp_path / "new.yaml")) == ["rig"]
+    assert set(load(client, "/client", tmp_path / "new.yaml")) == {"rig", "link.keystore"}
     assert client.get_parameter("/client", "controller.D") == NUDGED_D
 
 

@@ -105,7 +105,10 @@ fn supported() -> bool {
     // Asking for its name loads the middleware.
     let middleware = context::middleware();
     // Fast DDS's text is in librmw_fastrtps_shared_cpp, beside librmw_fastrtps_cpp.
-    let family = format!("/librmw_{}", middleware.split('_').nth(1).unwrap_or_default());
+    let family = format!(
+        "/librmw_{}",
+        middleware.split('_').nth(1).unwrap_or_default()
+    );
     let maps = fs::read_to_string("/proc/self/maps").unwrap_or_default();
     let mut libraries: Vec<&str> = (maps.lines())
         .filter_map(|line| line.find('/').map(|start| &line[start..]))

@@ -3,6 +3,7 @@
 mod messages;
 mod update;
 
+use std::iter;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
@@ -160,20 +161,20 @@ impl Server {
         }
     }
 
-    /// Other nodes' parameters are refused one by one; the rest stand or fall together.
+    /// A request that is not atomic. Most of it still stands or falls together.
     fn set_each(&mut self, request: &[Parameter]) -> Vec<SetParametersResult> {
         let params = self.params.clone();
-        let foreign = |parameter: &Parameter| update::is_foreign(&params, &parameter.name);
-        let refusal = self
-            .set(request.iter().filter(|p| !foreign(p)), false)
-            .err();
-        let reason = |parameter: &Parameter| match foreign(parameter) {
-            true => params
-                .clone()
-                .set(&parameter.name, Value::Unset)
-                .err()
-                .map(|error| error.to_string()),
-            false => refusal.as_ref()?.reason_for(&parameter.name),
+        let alone = |parameter: &Parameter| update::stands_alone(&params, &parameter.name);
+        let refusal = self.set(request.iter().filter(|p| !alone(p)), false).err();
+        let reason = |parameter: &Parameter| {
+            if !alone(parameter) {
+                return refusal.as_ref()?.reason_for(&parameter.name);
+            }
+            // It is not tunable, so all there is to decide is whether it has that value already.
+            let trial = update::apply(&mut params.clone(), iter::once(entry(parameter)), |_, _| {
+                Ok(())
+            });
+            trial.err().map(|refusal| refusal.reason())
         };
         request.iter().map(reason).map(verdict).collect()
     }
@@ -183,10 +184,9 @@ impl Server {
         request: impl Iterator<Item = &'a Parameter>,
         atomic: bool,
     ) -> Result<(), Refusal> {
-        let request = request.map(|p| (p.name.as_str(), messages::to_value(&p.value)));
         let handler =
             |candidate: &Params, changed: &[String]| (self.handler)(candidate, changed, atomic);
-        match update::apply(&mut self.params, request, handler) {
+        match update::apply(&mut self.params, request.map(entry), handler) {
             Ok(changed) if changed.is_empty() => Ok(()),
             Ok(changed) => {
                 let shown = changed
@@ -227,6 +227,10 @@ impl Server {
             deleted_parameters: Vec::new(),
         });
     }
+}
+
+fn entry(parameter: &Parameter) -> (&str, Result<Value, &'static str>) {
+    (&parameter.name, messages::to_value(&parameter.value))
 }
 
 fn verdict(reason: Option<String>) -> SetParametersResult {

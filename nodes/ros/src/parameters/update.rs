@@ -3,6 +3,9 @@
 
 use splitloop_params::{ParamError, Params, Value};
 
+/// These say where a node runs and not what it computes, and differ in a dump of an earlier run.
+const PLACEMENT: [&str; 3] = ["link.", "realtime.", "wait_for_subscribers."];
+
 /// Why a request changed nothing.
 #[derive(Debug)]
 pub struct Refusal {
@@ -74,9 +77,17 @@ fn stage(
     }
 }
 
+/// Whether a parameter's refusal need not hold back the rest of a request that is not atomic.
+pub fn stands_alone(params: &Params, name: &str) -> bool {
+    match params.spec(name) {
+        Some(spec) => !spec.tunable && PLACEMENT.iter().any(|group| name.starts_with(group)),
+        None => is_foreign(params, name),
+    }
+}
+
 /// Whether a name is plainly meant for another node, rather than a slip in the name of something
 /// tunable. `ros2 param load` sends a node every section of a file, the other nodes' included.
-pub fn is_foreign(params: &Params, name: &str) -> bool {
+fn is_foreign(params: &Params, name: &str) -> bool {
     let lower = name.to_lowercase();
     let group = |name: &str| {
         name.split('.')
@@ -91,7 +102,7 @@ pub fn is_foreign(params: &Params, name: &str) -> bool {
             || tunable.rsplit('.').next() == Some(&lower)
     };
     let mut tunable = params.specs().iter().filter(|spec| spec.tunable);
-    params.spec(name).is_none() && !tunable.any(|spec| resembles(&spec.name.to_lowercase()))
+    !tunable.any(|spec| resembles(&spec.name.to_lowercase()))
 }
 
 impl Refusal {
@@ -183,9 +194,9 @@ mod tests {
     fn a_slip_is_not_mistaken_for_another_nodes_parameter() {
         let params = Params::new([Spec::number("controller.D", 0.0, "").tunable()]);
         for slip in ["controller.D", "controller.gain", "contorler.D", "d"] {
-            assert!(!is_foreign(&params, slip), "{slip}");
+            assert!(!stands_alone(&params, slip), "{slip}");
         }
-        assert!(is_foreign(&params, "rig") && is_foreign(&params, "safety.max_voltage"));
+        assert!(stands_alone(&params, "rig") && stands_alone(&params, "safety.max_voltage"));
     }
 
     #[test]
