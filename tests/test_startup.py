@@ -34,7 +34,7 @@ def without_security():
         (["--ros-args", "-r", "nonsense"], {}, "expected FROM:=TO"),
         (
             ["--ros-args", "-r", "a-b:encoders:=x"],
-            {"SPLITLOOP_ROS_SECURITY": "localhost"},
+            {},
             "cannot start ROS",
         ),
         ([], {"ROS_DOMAIN_ID": "ten"}, "ROS_DOMAIN_ID is 'ten'"),
@@ -52,7 +52,7 @@ def test_namespaces_remapping_and_files_that_rcl_cannot_read(system, tmp_path):
     file = tmp_path / "rig.yaml"
     file.write_text("/**/rig: {ros__parameters: {period: 5e-02, plant: {x0: [1, 0.5]}}}\n")
     rules = ["-r", "__ns:=/lab", "-r", "__node:=rig", "-r", "joint_states:=/joints"]
-    system.start("hardware", files=[file], args=rules, env={"SPLITLOOP_ROS_SECURITY": "localhost"})
+    system.start("hardware", files=[file], args=rules)
     observer = system.observer()
     observer.collect("/joints", JointState).wait_for()
     assert observer.get_parameters("/lab/rig", ["period", "plant.x0"]) == {
@@ -75,7 +75,7 @@ def test_a_signal_during_start_up_is_a_clean_exit(system, tmp_path, number):
 
 
 def test_a_closed_terminal_stops_a_node_unless_it_runs_under_nohup(processes, domains, observe):
-    environment = {"ROS_DOMAIN_ID": domains.claim(), "SPLITLOOP_ROS_SECURITY": "localhost"}
+    environment = {"ROS_DOMAIN_ID": domains.claim()}
     samples = observe(environment["ROS_DOMAIN_ID"]).collect("joint_states", JointState)
     detached = processes.start("detached", ["nohup", "splitloop", "node", "hardware"], environment)
     samples.wait_for()
@@ -128,7 +128,7 @@ def test_real_time_settings_that_are_not_permitted_give_a_warning(processes, dom
         command += ["setpriv", "--bounding-set=-sys_nice,-ipc_lock"]
     command += ["splitloop", "node", "hardware", "--ros-args", "-p", "realtime.priority:=50"]
     command += ["-p", "realtime.lock_memory:=true", "-p", "realtime.cpus:=[1023]"]
-    environment = {"ROS_DOMAIN_ID": domains.claim(), "SPLITLOOP_ROS_SECURITY": "localhost"}
+    environment = {"ROS_DOMAIN_ID": domains.claim()}
     node = processes.start("hardware", command, environment)
     node.wait_for_log("realtime.priority 50 is not in effect: .* CAP_SYS_NICE")
     node.wait_for_log(r"realtime.cpus \[1023\] is not in effect")
