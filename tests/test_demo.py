@@ -148,6 +148,12 @@ def test_a_falling_pendulum_fails_the_demo(tmp_path):
     assert not (tmp_path / "run/bag").exists()
 
 
+def test_a_client_that_halts_at_once_ends_the_demo_with_its_reason(tmp_path):
+    # The pendulum hangs at pi.
+    summary = demo(tmp_path / "run", "-p", "controller.measurement_bound:=1", status=1)
+    assert re.match(r"the first sample got no command; the client: .*measurement", summary["failure"])
+
+
 def test_a_terminal_gets_one_live_line_and_a_run_that_never_engages_fails(tmp_path):
     reader, terminal = pty.openpty()
     command = ["splitloop", "demo", "--duration", "1", "--out", tmp_path / "run"]

@@ -229,6 +229,10 @@ impl Run {
         if let Some(protocol) = status.value("protocol") {
             self.settings.insert("protocol".into(), protocol.into());
         }
+        // The timing topic tells the same, and to the step.
+        if status.name.ends_with(": motor") {
+            return;
+        }
         // Links are down until the nodes have found each other, which is no event.
         if status.level != DiagnosticStatus::ERROR || self.session.is_none() {
             self.errors.remove(&status.name);

@@ -115,6 +115,7 @@ impl Run {
         let worst = self.engaged_at.and_then(|time| self.peaks.since(time));
         let fell = self.is_pendulum() && worst.is_some_and(|angle| angle > FALLEN_DEG);
         Some(match &self.first_fault {
+            Some(fault) if fault.starts_with("the pendulum fell") => fault.clone(),
             Some(fault) if fell => format!("the pendulum fell (fault: {fault})"),
             Some(fault) => format!("the motor was stopped by a fault: {fault}"),
             None if fell => "the pendulum fell".into(),

@@ -149,6 +149,9 @@ impl Demo {
                 self.nodes
                     .measure(began.elapsed() >= EARLY || (total > 0 && 10 * steps >= total));
             }
+            // Lockstep waits for its first command for ever.
+            let stuck = self.recorder.run.last_timing().is_none() && self.recorder.halt().is_some();
+            ensure!(!stuck, "the first sample got no command");
             ensure!(
                 progressed.elapsed() < patience,
                 "the hardware node has stopped sampling"
@@ -164,10 +167,12 @@ impl Demo {
         }
         thread::sleep(POLL);
         self.recorder.drain()?;
-        self.nodes
-            .warnings()
-            .iter()
-            .for_each(|warning| self.status.say(warning));
+        for warning in self.nodes.warnings() {
+            // A node that is up before its peers finds their ports closed, which is no news.
+            if self.recorder.run.steps() > 0 || !warning.contains(": link to ") {
+                self.status.say(&warning);
+            }
+        }
         self.status.show(&self.recorder.run);
         self.nodes.check().map(|()| true)
     }
@@ -195,11 +200,11 @@ impl Demo {
         if interrupted && summary.engaged_at_s.is_none() {
             summary.failure = None;
         }
-        if let (Some(failure), Some(halt)) = (&mut summary.failure, halt) {
-            *failure += &format!("; the client: {halt}");
-        }
         if let Err(error) = outcome.and(motor_stopped).and(stopped).and(recorded) {
             summary.fail(format!("{error:#}"));
+        }
+        if let (Some(failure), Some(halt)) = (&mut summary.failure, halt) {
+            *failure += &format!("; the client: {halt}");
         }
         write_results(folder, &run, &summary)?;
         status::print_result(folder, &summary);

@@ -84,8 +84,9 @@ pub fn print_result(folder: &Path, summary: &Summary) {
         Some(_) => "balanced",
         None => "completed",
     };
+    let plural = if summary.steps == 1 { "" } else { "s" };
     let mut parts = vec![format!(
-        "{} steps, {} missed",
+        "{} step{plural}, {} missed",
         summary.steps, summary.missed_steps
     )];
     if let Some(peak) = summary

@@ -195,7 +195,7 @@ impl Chart {
                 r#"<path class="grid" d="M{x:.1},0V{height}"/><text x="{x:.1}" y="{y}" text-anchor="middle">{label}</text>"#
             );
         }
-        for (value, label) in self.y.ticks(5.0) {
+        for (value, label) in self.y.ticks(if self.y.logarithmic { 8.0 } else { 5.0 }) {
             let y = self.top(value);
             axes += &format!(
                 r#"<path class="grid" d="M0,{y:.1}H{width}"/><text x="-7" y="{y:.1}" dy="4" text-anchor="end">{label}</text>"#

@@ -16,11 +16,13 @@ const CLOSE_UP_BELOW_DEG: f64 = 15.0;
 /// Each signal has a chart of its own, as a plant's outputs seldom share a unit.
 pub fn signals(run: &Run, summary: &Summary) -> String {
     let mut charts = Vec::new();
+    // The chart of α has room for the events' labels, where a busy voltage has none.
+    let labelled = usize::from(run.is_pendulum() && !run.inputs.is_empty());
     let mut add = |title: &str, trace: &Trace, class: &str, range: Option<(f64, f64)>| {
         let y = Axis::around(range.or(trace.range()).unwrap_or_default());
         let mut chart = Chart::new(title, WIDE, time_axis(run), y);
         chart.trace(trace, class);
-        mark_events(&mut chart, run, charts.is_empty());
+        mark_events(&mut chart, run, charts.len() == labelled);
         charts.push(chart.finish());
     };
     if let (Some(pendulum), [arm, alpha, ..]) = (&summary.pendulum, &run.outputs[..]) {
@@ -99,7 +101,7 @@ fn histogram(run: &Run, axis: Axis) -> Chart {
         "Steps by latency (ms)",
         HALF,
         axis,
-        Axis::exact(0.0, 1.1 * tallest, ""),
+        Axis::exact(0.0, 1.3 * tallest, ""),
     );
     for (index, steps) in bins.into_iter().enumerate().filter(|(_, steps)| *steps > 0) {
         let shares = (index as f64 / BINS as f64, (index + 1) as f64 / BINS as f64);

@@ -73,10 +73,7 @@ fn notes(run: &Run, summary: &Summary) -> Vec<String> {
         format!("The charts show the first {drawn} of the plant's {all} {what}.")
     };
     let notes = [
-        (
-            summary.interrupted,
-            "The run was stopped before its time.".into(),
-        ),
+        (summary.interrupted, "The run was interrupted.".into()),
         (
             summary.lockstep,
             "In lockstep the plant waits for each command, so there is no deadline.".into(),
