@@ -9,6 +9,9 @@ use anyhow::{Context, Result};
 /// Above 101, a domain's ports reach those that the kernel hands out at random.
 const FIRST_IDS: RangeInclusive<u32> = 10..=99;
 
+/// RTPS uses a domain's ports 0 and 1, and those from 10 on.
+const SPARE_PORT: u16 = 5;
+
 /// The claim lasts as long as this value, or the process.
 pub struct Domains {
     /// The lab's, party 0's and party 1's.
@@ -32,6 +35,11 @@ impl Domains {
         }
     }
 
+    /// Each party listens among its own domain's ports, so that the claim covers the links too.
+    pub fn party_ports(&self) -> [u16; 2] {
+        [self.ids[1], self.ids[2]].map(|domain| first_port(domain) + SPARE_PORT)
+    }
+
     fn lock(first: u32) -> Option<Domains> {
         let ids = [first, first + 1, first + 2];
         let _locks = ids.into_iter().map(lock).collect::<Option<_>>()?;
@@ -51,9 +59,13 @@ fn lock(domain: u32) -> Option<File> {
 
 /// Nodes that take no lock, such as those of a real rig, still hold RTPS's discovery ports.
 fn is_quiet(domain: u32) -> bool {
-    let multicast = 7400 + 250 * domain as u16;
+    let multicast = first_port(domain);
     let unicast = (0..32).map(|participant| multicast + 10 + 2 * participant);
     unicast
-        .chain([multicast])
+        .chain([multicast, multicast + SPARE_PORT])
         .all(|port| UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).is_ok())
+}
+
+fn first_port(domain: u32) -> u16 {
+    7400 + 250 * domain as u16
 }

@@ -15,7 +15,8 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use anyhow::{Context, Result, bail, ensure};
-use splitloop_link::keystore;
+use splitloop_link::Address;
+use splitloop_link::keystore::{self, Existing, Validity};
 use splitloop_report::{Run, Summary, page};
 
 use domains::Domains;
@@ -81,7 +82,7 @@ pub fn run(args: Args) -> Result<()> {
     let domains = Domains::claim(args.domain)?;
     let scratch = Scratch::create()?;
     let keys = scratch.path().join("keys");
-    keystore::create_local(&keys, domains.ids).context("cannot make the demo's keys")?;
+    create_keys(&keys, &domains).context("cannot make the demo's keys")?;
     let folder = folders::create_run(args.out.as_deref())?;
     let facts = BTreeMap::from([
         ("protocol".into(), settings.client.text("protocol").into()),
@@ -213,6 +214,14 @@ impl Demo {
             None => Ok(()),
         }
     }
+}
+
+fn create_keys(folder: &Path, domains: &Domains) -> Result<()> {
+    let mut deployment = keystore::local_deployment(domains.ids)?;
+    deployment.parties = domains.party_ports().map(Address::loopback);
+    let validity = Validity::for_days(keystore::DEFAULT_DAYS.into());
+    keystore::write_keystore(folder, &deployment, validity, Existing::Refuse)?;
+    Ok(())
 }
 
 fn write_results(folder: &Path, run: &Run, summary: &Summary) -> Result<()> {
