@@ -66,8 +66,8 @@ def _recorder(bag: str, keystore: Keystore) -> list[Action]:
         raise RuntimeError(f"bag:={folder}: it exists already")
     overrides = SHARE / "params/qos_overrides.yaml"
     command = ["ros2", "bag", "record", "--output", str(folder), "--storage", "mcap"]
-    # No chunks and no cache, so that a recorder that is killed leaves what it had.
-    command += ["--storage-preset-profile", "fastwrite", "--max-cache-size", "0"]
+    # Small chunks and no cache, so that a recorder that is killed leaves what it had.
+    command += ["--storage-config-file", str(SHARE / "params/mcap_writer.yaml"), "--max-cache-size", "0"]
     command += ["--disable-keyboard-controls", "--qos-profile-overrides-path", str(overrides)]
     command += ["--topics", *yaml.safe_load(overrides.read_bytes())]
     return [
