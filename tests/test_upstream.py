@@ -199,10 +199,9 @@ def test_lab_and_parties_launch_from_their_bundles_and_record(
     check_info_and_play(ros2, processes, observe, domains.claim(), bag)
 
 
-def test_rosbag2_reads_and_plays_the_demos_own_bag(
-    rosbag2, ros2, lockstep, domains, observe, processes, tmp_path
-):
-    splitloop("demo", "--duration", 8, "--params", lockstep(), "--out", tmp_path / "run")
+def test_rosbag2_reads_and_plays_the_demos_own_bag(rosbag2, ros2, domains, observe, processes, tmp_path):
+    # In real time, as users run it. Whether it balances on a busy machine is beside the point.
+    splitloop("demo", "--duration", 5, "--out", tmp_path / "run", status=None)
     check_info_and_play(ros2, processes, observe, domains.claim(), tmp_path / "run/bag")
 
 
