@@ -4,6 +4,7 @@
 //! [`Summary`] and the [`page`] show.
 
 mod bag;
+mod clock;
 mod latency;
 pub mod messages;
 mod page;

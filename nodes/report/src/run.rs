@@ -6,8 +6,9 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 
 use crate::Bag;
+use crate::clock::Clock;
 use crate::latency::Latencies;
-use crate::messages::{DiagnosticStatus, Encoders, Header, Message, ParameterEvent, StepTiming};
+use crate::messages::{DiagnosticStatus, Encoders, Message, ParameterEvent, StepTiming};
 use crate::trace::{Peaks, Trace};
 
 /// How many of a plant's outputs, and of its inputs, are drawn.
@@ -56,21 +57,6 @@ pub(crate) enum EventKind {
     Stopped,
     Retuned,
     Other,
-}
-
-/// The plant's time on one topic: steps times the period, which also holds in lockstep.
-#[derive(Default)]
-pub(crate) struct Clock {
-    pub count: u64,
-    /// Steps that the recording lacks.
-    pub skipped: u64,
-    pub first: f64,
-    pub now: f64,
-    pub period: f64,
-    /// The time of step 0 of the hardware node's latest start.
-    origin: f64,
-    /// The last step and its wall-clock stamp.
-    last: Option<(u64, f64)>,
 }
 
 impl Run {
@@ -280,33 +266,6 @@ impl Run {
         } else {
             self.events_left_out += 1;
         }
-    }
-}
-
-impl Clock {
-    pub fn halfway(&self) -> f64 {
-        self.first.midpoint(self.now)
-    }
-
-    /// The step's time; `None` for lockstep's repeat of a sample, or a period that cannot be.
-    fn tick(&mut self, step: u64, period: f64, header: &Header) -> Option<f64> {
-        if !(1e-9..1e9).contains(&period) {
-            return None;
-        }
-        let (elapsed, stamp) = (step as f64 * period, header.stamp.seconds());
-        match self.last.replace((step, stamp)) {
-            None => self.first = elapsed,
-            Some((last, _)) if step == last => return None,
-            Some((last, _)) if step > last => {
-                self.skipped = self.skipped.saturating_add(step - last - 1)
-            }
-            // The hardware node has started again, and only the wall clock says how much later.
-            Some((_, then)) => self.origin = self.now + (stamp - then).max(period) - elapsed,
-        }
-        self.count += 1;
-        self.period = period;
-        self.now = self.origin + elapsed;
-        Some(self.now)
     }
 }
 

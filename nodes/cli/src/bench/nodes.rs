@@ -12,7 +12,8 @@ use splitloop_params::Value as Param;
 use super::step::step_us;
 use super::workload::Workload;
 
-/// A rate is held if fewer than this share of its steps are missed, and it is really kept.
+/// A rate is held if fewer than this share of the steps that were due went unanswered or were
+/// lost to a slipping schedule.
 const MISSED_LIMIT: f64 = 0.01;
 
 pub fn rate(quick: bool) -> Result<Value> {
@@ -35,10 +36,11 @@ pub fn rate(quick: bool) -> Result<Value> {
                 .as_f64()
                 .with_context(|| format!("no {name} in the summary"))
         };
-        // Only a step that was answered in time counts, whatever became of the others.
-        let missed = 1.0 - (count("engaged_steps")? - count("missed_steps")?) / count("steps")?;
+        let answered = (count("engaged_steps")? - count("missed_steps")?) / count("steps")?;
+        let missed = 1.0 - answered * (count("achieved_rate_hz")? / f64::from(rate)).min(1.0);
         figures["rates"][format!("{rate:04}")] = json!({
             "missed_percent": 100.0 * missed,
+            "achieved_rate_hz": summary["achieved_rate_hz"],
             "latency_ms": summary["latency_ms"],
         });
         if missed < MISSED_LIMIT {
