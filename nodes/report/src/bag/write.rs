@@ -86,6 +86,10 @@ impl BagWriter {
     }
 
     pub fn flush(&mut self) -> Result<()> {
+        // rosbag2 reads nothing from a file whose first chunk holds no message.
+        if self.metadata.span.is_none() {
+            return Ok(());
+        }
         self.writer
             .flush()
             .with_context(|| cannot_write(&self.folder))
