@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
@@ -12,9 +12,8 @@ use splitloop_params::Value as Param;
 use super::step::step_us;
 use super::workload::Workload;
 
-/// A rate is held if fewer than this share of the steps that were due went unanswered or were
-/// lost to a slipping schedule.
-const MISSED_LIMIT: f64 = 0.01;
+/// A rate is held if under this share of its steps is missed, and its schedule slips by less.
+const LIMIT: f64 = 0.01;
 
 pub fn rate(quick: bool) -> Result<Value> {
     let rates: &[u32] = if quick {
@@ -30,23 +29,30 @@ pub fn rate(quick: bool) -> Result<Value> {
     for &rate in rates {
         eprintln!("rate: {rate} Hz for {seconds} s");
         let file = on_a_linear_plant(&Workload::pendulum(), 1.0 / f64::from(rate));
+        let (stolen, start) = (stolen_seconds(), Instant::now());
         let summary = demo(seconds, Some(&file), &[])?;
+        let stolen = stolen_seconds()
+            .zip(stolen)
+            .map(|(after, before)| after - before);
         let count = |name: &str| {
             summary[name]
                 .as_f64()
                 .with_context(|| format!("no {name} in the summary"))
         };
-        let answered = (count("engaged_steps")? - count("missed_steps")?) / count("steps")?;
-        let missed = 1.0 - answered * (count("achieved_rate_hz")? / f64::from(rate)).min(1.0);
+        // Steps at which the motor had disengaged are missed ones too.
+        let missed = 1.0 - (count("engaged_steps")? - count("missed_steps")?) / count("steps")?;
+        let slip = 1.0 - count("achieved_rate_hz")? / f64::from(rate);
         figures["rates"][format!("{rate:04}")] = json!({
             "missed_percent": 100.0 * missed,
             "achieved_rate_hz": summary["achieved_rate_hz"],
             "latency_ms": summary["latency_ms"],
+            "host_steal_percent": stolen.map(|time| 100.0 * time / start.elapsed().as_secs_f64()),
         });
-        if missed < MISSED_LIMIT {
+        if missed.max(slip) < LIMIT {
             figures["highest_held_hz"] = rate.into();
+        } else {
+            failures += 1;
         }
-        failures += u32::from(missed >= MISSED_LIMIT);
         if failures == 2 {
             break;
         }
@@ -95,6 +101,13 @@ pub fn scale(quick: bool) -> Result<Value> {
         });
     }
     Ok(figures)
+}
+
+/// CPU time that a virtual machine's host has withheld from it, which no setting here can win back.
+fn stolen_seconds() -> Option<f64> {
+    let stat = fs::read_to_string("/proc/stat").ok()?;
+    let hundredths: f64 = stat.split_whitespace().nth(8)?.parse().ok()?;
+    Some(hundredths / 100.0)
 }
 
 fn essentials(summary: &Value) -> Value {
