@@ -25,13 +25,16 @@ pub struct Smallest {
     pub measurement_limit: f64,
 }
 
+/// The user's modulus, with the parameter that set it. A bad one is refused only once the refusal
+/// can say how many bits are needed.
+type Stated = (&'static str, Result<Modulus, FormatError>);
+
 /// What the user has set.
 pub(crate) struct Wishes {
     total: Option<u32>,
     fraction: Option<u32>,
     security: u32,
-    /// With the parameter that set it.
-    modulus: Option<(&'static str, Modulus)>,
+    modulus: Option<Stated>,
     /// Bits before the point, sign included, that the gains and the measurement bound take.
     whole: u32,
 }
@@ -125,7 +128,7 @@ impl Wishes {
             security,
         } = lengths;
         let (name, modulus) = match &self.modulus {
-            Some((name, modulus)) => (*name, Ok(modulus.clone())),
+            Some((name, modulus)) => (*name, modulus.clone()),
             None => {
                 // Whole limbs cost no more than part-filled ones.
                 let bits = (required + 1).next_multiple_of(64);
@@ -138,8 +141,18 @@ impl Wishes {
             _ => Format::new(total, fraction, security, modulus),
         });
         format.map_err(|error| {
-            let cause =
-                format!("{error} (for k = {total}, l = {fraction}, lambda = {security}); {advice}");
+            let needed = match error {
+                FormatError::Composite | FormatError::ModulusLength(_) => {
+                    format!(
+                        ", and this controller needs a prime of {} bits",
+                        required + 1
+                    )
+                }
+                _ => String::new(),
+            };
+            let cause = format!(
+                "{error}{needed} (for k = {total}, l = {fraction}, lambda = {security}); {advice}"
+            );
             ParamError::new(name, cause)
         })
     }
@@ -172,10 +185,7 @@ pub(crate) fn whole_bits(
     Ok(whole)
 }
 
-fn modulus(
-    params: &Params,
-    bits: Option<u32>,
-) -> Result<Option<(&'static str, Modulus)>, ParamError> {
+fn modulus(params: &Params, bits: Option<u32>) -> Result<Option<Stated>, ParamError> {
     let (name, modulus) = match (params.text("format.modulus").trim(), bits) {
         ("", None) => return Ok(None),
         ("", Some(bits)) => ("format.modulus_bits", Modulus::with_bits(bits)),
@@ -186,8 +196,9 @@ fn modulus(
             ("format.modulus", Modulus::new(q))
         }
     };
-    let modulus = modulus.map_err(|error| ParamError::new(name, error))?;
-    if bits.is_some_and(|bits| bits != modulus.bits()) {
+    if let Ok(modulus) = &modulus
+        && bits.is_some_and(|bits| bits != modulus.bits())
+    {
         let cause = format!("differs from the {} bits of format.modulus", modulus.bits());
         return Err(ParamError::new("format.modulus_bits", cause));
     }

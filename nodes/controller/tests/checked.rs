@@ -59,7 +59,10 @@ fn a_modulus_that_is_small_or_composite_is_refused() {
     );
     assert_refused(with_modulus("format.modulus_bits: 64"), &["128 to 512"]);
     assert_refused(with_modulus("format.modulus: 2^127 - 1"), &["128 to 512"]);
-    assert_refused(with_modulus("format.modulus: 2^256 - 187"), &["not prime"]);
+    assert_refused(
+        with_modulus("format.modulus: 2^256 - 187"),
+        &["not prime", "249 bits"],
+    );
     assert_refused(with_modulus("format.modulus: big"), &["not a whole number"]);
     for (line, bits) in [
         ("format.modulus_bits: 249", 249),
