@@ -29,6 +29,9 @@ pub struct Args {
     /// Where `subprotocols` writes its CSV and plot
     #[arg(long, value_name = "DIR", default_value = "runs/bench")]
     out: PathBuf,
+    /// The nodes' real-time priority in `rate`; 0 is ordinary scheduling
+    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u8).range(0..100))]
+    priority: u8,
     #[command(flatten)]
     server: servers::ServerArgs,
 }
@@ -65,7 +68,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         Benchmark::Step => step::run(quick)?,
         Benchmark::Latency => latency::run(quick)?,
         Benchmark::Bytes => bytes::run()?,
-        Benchmark::Rate => nodes::rate(quick)?,
+        Benchmark::Rate => nodes::rate(quick, args.priority)?,
         Benchmark::Footprint => nodes::footprint(quick)?,
         Benchmark::Soak => nodes::soak(quick)?,
         Benchmark::Scale => nodes::scale(quick)?,

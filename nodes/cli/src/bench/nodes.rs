@@ -15,7 +15,8 @@ use super::workload::Workload;
 /// A rate is held if under this share of its steps is missed, and its schedule slips by less.
 const LIMIT: f64 = 0.01;
 
-pub fn rate(quick: bool) -> Result<Value> {
+pub fn rate(quick: bool, priority: u8) -> Result<Value> {
+    let priority = format!("realtime.priority:={priority}");
     let rates: &[u32] = if quick {
         &[100]
     } else {
@@ -30,7 +31,7 @@ pub fn rate(quick: bool) -> Result<Value> {
         eprintln!("rate: {rate} Hz for {seconds} s");
         let file = on_a_linear_plant(&Workload::pendulum(), 1.0 / f64::from(rate));
         let (stolen, start) = (stolen_seconds(), Instant::now());
-        let summary = demo(seconds, Some(&file), &[])?;
+        let summary = demo(seconds, Some(&file), &["-p", &priority])?;
         let stolen = stolen_seconds()
             .zip(stolen)
             .map(|(after, before)| after - before);
