@@ -95,6 +95,9 @@ def test_cargo_install_from_git_gives_a_working_demo(tmp_path):
         "CARGO_BUILD_BUILD_DIR": layout.get("build_directory", layout["target_directory"]),
     }
     install = ["cargo", "install", "--locked", "--git", f"file://{ROOT}", "--root", tmp_path, "splitloop"]
+    # Cargo would take the checkout's builds of our own crates too, and compile nothing from the clone.
+    for crate in ("splitloop-common", "splitloop-params", "splitloop-report"):
+        install += ["--config", f"profile.release.package.{crate}.codegen-units=15"]
     run(*install, cwd=tmp_path, env=os.environ | build)
 
     environment = {name: value for name, value in os.environ.items() if name != "SPLITLOOP_ROOT"}
