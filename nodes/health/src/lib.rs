@@ -3,11 +3,8 @@
 use std::time::Duration;
 
 use splitloop_common::Peer;
-use splitloop_link::{Fault, Health, Links, now, utc};
+use splitloop_link::{Fault, Health, Links, expires_soon, utc};
 use splitloop_ros::{Level, Logger, Status};
-
-/// A certificate with less than this left, in seconds, is warned of.
-const RENEW_WITHIN: i64 = 30 * 86_400;
 
 /// Makes the links' statuses, and logs what has changed since the last time.
 pub struct Monitor {
@@ -38,7 +35,7 @@ impl Monitor {
                 }
                 Some(fault) => (Level::Error, fault.to_string()),
             };
-            self.log_change(slot, level, format!("{name}: {message}"));
+            self.log_change(slot, level == Level::Error, format!("{name}: {message}"));
             let status = with_link(Status::new(level, name, message), link.up, link.round_trip);
             statuses.push(status.with("refused_frames", link.refused));
         }
@@ -46,7 +43,7 @@ impl Monitor {
             Some(warning) => (Level::Warn, warning),
             None => (Level::Ok, format!("valid until {}", utc(links.expires()))),
         };
-        self.log_change(2, level, format!("certificate: {message}"));
+        self.log_change(2, level != Level::Ok, format!("certificate: {message}"));
         statuses
             .push(Status::new(level, "certificate", message).with("expires", utc(links.expires())));
         if self.me == Peer::Client {
@@ -55,12 +52,12 @@ impl Monitor {
         statuses
     }
 
-    fn log_change(&mut self, slot: usize, level: Level, line: String) {
+    fn log_change(&mut self, slot: usize, trouble: bool, line: String) {
         if self.logged[slot] != line {
-            match level {
-                Level::Error => self.log.warn(&line),
-                Level::Warn if slot == 2 => self.log.warn(&line),
-                _ => self.log.info(&line),
+            if trouble {
+                self.log.warn(&line);
+            } else {
+                self.log.info(&line);
             }
             self.logged[slot] = line;
         }
@@ -77,7 +74,7 @@ fn relayed(link: &Health) -> Status {
             Level::Error,
             format!("its link to {} is down: {}", far.peer, far.fault),
         )
-    } else if far.expires.saturating_sub(now()) < RENEW_WITHIN {
+    } else if expires_soon(far.expires) {
         (Level::Warn, "its certificate expires soon".into())
     } else {
         (Level::Ok, format!("its link to {} is up", far.peer))

@@ -9,6 +9,11 @@ pub fn now() -> i64 {
     since.map_or(0, |since| since.as_secs() as i64)
 }
 
+/// Whether a certificate that ends then has under 30 days left, and so is warned of.
+pub fn expires_soon(until: i64) -> bool {
+    until.saturating_sub(now()) < 30 * DAY
+}
+
 /// For people: `2027-03-01 12:00:00 UTC`.
 pub fn utc(time: i64) -> String {
     format!("{} UTC", iso(time).replace('T', " "))

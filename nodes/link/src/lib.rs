@@ -20,7 +20,7 @@ mod net;
 mod settings;
 
 pub use address::Address;
-pub use calendar::{now, utc};
+pub use calendar::{expires_soon, now, utc};
 pub use deployment::Deployment;
 pub use health::{Far, Fault, Health};
 pub use hub::dials;

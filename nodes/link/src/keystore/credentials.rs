@@ -16,10 +16,9 @@ use zeroize::Zeroizing;
 
 use super::{Validity, nodes, policy};
 use crate::Deployment;
-use crate::calendar::{DAY, now, utc};
+use crate::calendar::{DAY, expires_soon, now, utc};
 
 const MAX_FILE_BYTES: u64 = 256 << 10;
-const WARNING_DAYS: i64 = 30;
 
 /// What a node needs to join its links.
 pub struct Credentials {
@@ -72,7 +71,7 @@ impl Credentials {
     /// What should be put right, though the links work for now.
     pub fn warning(&self) -> Option<String> {
         let (holder, until) = (self.holder, self.validity.until);
-        if until - now() < WARNING_DAYS * DAY {
+        if expires_soon(until) {
             Some(format!(
                 "{holder}'s certificate is valid only until {}: renew it with `splitloop keys --renew`",
                 utc(until)
