@@ -3,11 +3,11 @@
 import time
 
 import numpy as np
-import yaml
+from controllers import section
 from harness import PATIENCE, PENDULUM
 from splitloop_msgs.msg import Encoders, MotorCommand, StepTiming
 
-GAINS = yaml.safe_load(PENDULUM.read_text())["client"]["ros__parameters"]["controller"]
+GAINS = section(PENDULUM, "client")["controller"]
 
 
 def scaled_gains(factor):

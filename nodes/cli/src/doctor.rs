@@ -5,7 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use splitloop_common::Peer;
+use splitloop_common::{Peer, Protocol};
 use splitloop_link::{Far, Fault, Health, Links, Settings, dials, keystore, utc};
 use splitloop_params::{ParamFile, Params, Spec, Value};
 
@@ -101,7 +101,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 fn read_params(args: &Args, me: Peer) -> anyhow::Result<Params> {
     let own = [
         Spec::number("period", 0.04, "").range(1e-5, 3600),
-        Spec::text("protocol", "pipelined", "").one_of(&["pipelined", "paper"]),
+        Spec::text("protocol", Protocol::default().name(), "").one_of(&Protocol::NAMES),
     ];
     let mut params = Params::new(splitloop_link::specs().into_iter().chain(own));
     for file in &args.params {

@@ -15,6 +15,7 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use anyhow::{Context, Result, bail, ensure};
+use splitloop_common::Protocol;
 use splitloop_link::Address;
 use splitloop_link::keystore::{self, Existing, Validity};
 use splitloop_report::{Run, Summary, page};
@@ -47,7 +48,7 @@ pub struct Args {
     #[arg(short = 'p', long = "param", value_name = "NAME:=VALUE")]
     overrides: Vec<String>,
     /// The protocol between the client and the parties [default: pipelined]
-    #[arg(long, value_parser = ["pipelined", "paper"])]
+    #[arg(long, value_parser = Protocol::NAMES)]
     protocol: Option<String>,
     /// The run's folder [default: runs/DATE_TIME]
     #[arg(long, value_name = "DIR")]
