@@ -49,7 +49,7 @@ install(DIRECTORY "${root}/params" "${root}/rviz" "${root}/urdf" DESTINATION sha
 foreach(name demo lab party)
   install(FILES "${root}/launch/${name}.launch.py" DESTINATION share/splitloop/launch)
 endforeach()
-install(FILES "${root}/nodes/ros/src/loopback.xml" DESTINATION share/splitloop)
+install(FILES "${root}/nodes/lib/ros/src/loopback.xml" DESTINATION share/splitloop)
 ament_python_install_package(splitloop_launch PACKAGE_DIR "${root}/launch/splitloop_launch")
 
 ament_package()

@@ -32,6 +32,8 @@
 
   <depend>diagnostic_msgs</depend>
   <depend>geometry_msgs</depend>
+  <depend>lifecycle_msgs</depend>
+  <depend>rosgraph_msgs</depend>
   <depend>sensor_msgs</depend>
   <depend>splitloop_msgs</depend>
   <depend>std_msgs</depend>

@@ -20,7 +20,7 @@ pub fn with(mut params: Params, lines: &[&str]) -> Params {
 pub fn pendulum(lines: &[&str]) -> Params {
     let file = ParamFile::parse(
         "pendulum.yaml",
-        include_str!("../../../../params/pendulum.yaml"),
+        include_str!("../../../../../params/pendulum.yaml"),
     );
     let mut params = Params::new(specs());
     params.load(&file.unwrap(), "/client").unwrap();
@@ -59,7 +59,7 @@ pub fn noise(mut seed: u64) -> impl FnMut() -> f64 {
 
 pub fn fixture(name: &str) -> Vec<u8> {
     std::fs::read(format!(
-        "{}/../../tests/data/{name}",
+        "{}/../../../tests/data/{name}",
         env!("CARGO_MANIFEST_DIR")
     ))
     .unwrap()

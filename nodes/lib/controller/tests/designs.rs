@@ -235,7 +235,7 @@ fn the_parameter_file_starts_both_nodes() {
 
 #[test]
 fn a_parameter_file_keeps_what_it_gives_the_rig() {
-    let original = include_str!("../../../params/pendulum.yaml")
+    let original = include_str!("../../../../params/pendulum.yaml")
         .replace("rig: simulated", "safety.voltage_limit: 5.0");
     let options = Options {
         plant: Some("qube".into()),
