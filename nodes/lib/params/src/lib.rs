@@ -7,6 +7,7 @@ mod file;
 mod params;
 mod spec;
 pub mod text;
+mod typed;
 mod value;
 mod yaml;
 
