@@ -31,6 +31,11 @@ impl Frame {
             payload: Zeroizing::new(payload),
         }
     }
+
+    /// An empty frame with room for the largest payload, so that filling it never allocates.
+    pub fn buffer() -> Frame {
+        Frame::new(0, 0, 0, Vec::with_capacity(MAX_PAYLOAD))
+    }
 }
 
 /// The payload holds shares, so only its length shows.

@@ -24,7 +24,7 @@ pub use format::{Format, FormatError, OutOfRange, modulus_bits_required};
 pub use frame::{Frame, MAX_PAYLOAD};
 pub use kernel::Backend;
 pub use loopback::{Loopback, StepError};
-pub use peer::{Peer, WIRE_VERSION};
+pub use peer::{Peer, Role, WIRE_VERSION};
 pub use program::{Dims, Program, ProgramError};
 pub use protocol::{Protocol, Setup, Tampering, bytes_per_step};
 pub use random::Random;

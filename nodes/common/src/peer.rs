@@ -5,7 +5,7 @@ use std::fmt;
 /// The version of everything that crosses a link. Nodes of different versions refuse each other.
 pub const WIRE_VERSION: u16 = 1;
 
-/// One end of a link.
+/// One of the three nodes that take part in every step. [`Role`] names the owner too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Peer {
     /// The trusted node in the lab.
@@ -14,6 +14,19 @@ pub enum Peer {
     Party0,
     /// The paper's P₁.
     Party1,
+}
+
+/// One end of a link, in either deployment: a [`Peer`], or the controller's owner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Role {
+    /// The trusted node in the lab.
+    Client,
+    /// The paper's P₀.
+    Party0,
+    /// The paper's P₁.
+    Party1,
+    /// The node that holds the gains and deals, where the lab does not.
+    Owner,
 }
 
 impl Peer {
@@ -45,6 +58,50 @@ impl Peer {
 }
 
 impl fmt::Display for Peer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+impl Role {
+    /// Every role. A role's position here is `role as usize`, and its code on the wire.
+    pub const ALL: [Role; 4] = [Role::Client, Role::Party0, Role::Party1, Role::Owner];
+    /// Both parties, by index.
+    pub const PARTIES: [Role; 2] = [Role::Party0, Role::Party1];
+
+    /// The same node as a [`Peer`]. The owner is none.
+    pub fn peer(self) -> Option<Peer> {
+        match self {
+            Role::Client => Some(Peer::Client),
+            Role::Party0 => Some(Peer::Party0),
+            Role::Party1 => Some(Peer::Party1),
+            Role::Owner => None,
+        }
+    }
+
+    /// The party's index. The client and the owner have none.
+    pub fn index(self) -> Option<usize> {
+        self.peer()?.index()
+    }
+
+    /// The name of its ROS node, its enclave and its certificate.
+    pub fn name(self) -> &'static str {
+        self.peer().map_or("owner", Peer::name)
+    }
+
+    /// The three other roles, in the order of [`Role::ALL`].
+    pub fn others(self) -> [Role; 3] {
+        std::array::from_fn(|at| Role::ALL[if at < self as usize { at } else { at + 1 }])
+    }
+}
+
+impl From<Peer> for Role {
+    fn from(peer: Peer) -> Role {
+        Role::ALL[peer as usize]
+    }
+}
+
+impl fmt::Display for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
     }

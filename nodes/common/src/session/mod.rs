@@ -18,7 +18,7 @@ mod tests;
 
 use std::time::Duration;
 
-use crate::{Frame, Peer};
+use crate::{Frame, Peer, Role};
 pub use channel::{Channel, Lane};
 pub use client::{Client, ClientEvent, ClientState, Refusal};
 pub use ending::Ending;
@@ -46,6 +46,35 @@ pub trait Machine {
     fn poll(&mut self, now: Duration) -> Option<Action<Self::Event>>;
 
     fn deadline(&self) -> Option<Duration>;
+
+    /// Like [`Machine::handle`], for a frame from any role. A machine that wraps another must
+    /// forward this and [`Machine::poll_into`], or the inner one cannot talk to an owner.
+    fn handle_from(&mut self, now: Duration, from: Role, frame: &Frame) {
+        if let Some(peer) = from.peer() {
+            self.handle(now, peer, frame);
+        }
+    }
+
+    /// Like [`Machine::poll`], but it can address any role, and writes the frame to send into
+    /// `frame`. Pass the same [`Frame::buffer`] every time, and a step allocates nothing.
+    fn poll_into(&mut self, now: Duration, frame: &mut Frame) -> Option<Output<Self::Event>> {
+        Some(match self.poll(now)? {
+            Action::Send(to, new) => {
+                *frame = new;
+                Output::Send(to.into())
+            }
+            Action::Report(event) => Output::Report(event),
+        })
+    }
+}
+
+/// What [`Machine::poll_into`] asks of its surroundings.
+#[derive(Debug)]
+pub enum Output<Event> {
+    /// Send the frame that was just written to this role.
+    Send(Role),
+    /// Tell the application.
+    Report(Event),
 }
 
 /// What a [`Machine`] asks of its surroundings.
