@@ -63,10 +63,13 @@ pub(super) fn permissions(enclave: Enclave, deployment: &Deployment, validity: V
 /// The DDS topics that an enclave may publish and subscribe to, on the ROS side.
 fn ros_topics(enclave: Enclave, extra: &[String]) -> (Vec<String>, Vec<String>) {
     let (publish, subscribe) = match enclave {
-        Enclave::Hardware => ("encoders timing joint_states diagnostics", "motor_command"),
+        Enclave::Hardware => (
+            "encoders applied_command timing joint_states diagnostics hardware/transition_event",
+            "motor_command",
+        ),
         Enclave::Node(Peer::Client) => (
-            "motor_command commands diagnostics",
-            "encoders joint_states measurements arm_setpoint reference",
+            "motor_command commands */commands diagnostics client/transition_event",
+            "encoders applied_command clock joint_states measurements arm_setpoint reference",
         ),
         Enclave::Node(_) => ("diagnostics", ""),
         // It sees everything, but can forge neither an encoder sample nor a motor command.

@@ -1,5 +1,6 @@
 //! Tests that need a peer, and what the fuzz tests share.
 
+mod driver;
 mod links;
 mod middle;
 mod peer;
