@@ -5,12 +5,7 @@
 
 mod analysis;
 mod checked;
-mod closed_loop;
-mod controller;
-mod discretise;
-mod files;
 mod format;
-mod measurements;
 mod overflow;
 mod rounded;
 mod specs;
@@ -18,13 +13,11 @@ mod specs;
 pub use analysis::accuracy::Accuracy;
 pub use analysis::decay::Decay;
 pub use checked::{Checked, SignalError};
-pub use closed_loop::ClosedLoop;
-pub use controller::Controller;
-pub use discretise::Discretisation;
-pub use files::{ControllerFile, Feedback, Options};
 pub use format::Smallest;
-pub use measurements::{Measurements, Row};
 pub use overflow::Basis;
 pub use specs::specs;
+#[cfg(feature = "import")]
+pub use splitloop_import::{ControllerFile, Feedback, Measurements, Options, Row};
+pub use splitloop_statespace::{ClosedLoop, Controller, Discretisation, Matrix};
 
-pub type Matrix = nalgebra::DMatrix<f64>;
+use splitloop_statespace as controller;

@@ -5,7 +5,7 @@ mod common;
 use std::io::{self, Read};
 
 use common::{assert_says, utf16};
-use splitloop_controller::Measurements;
+use splitloop_import::Measurements;
 
 const CLEAN: [[f64; 2]; 3] = [[1.0, -2.0], [0.5, 1.125], [-0.25, 3e-5]];
 

@@ -3,16 +3,17 @@
 //! Unlike QR iteration this takes a known time on every matrix, and runs in either arithmetic. It is
 //! an estimate: no overflow bound rests on it.
 
-use super::arithmetic::{MAX_WIDE, Square, Wide};
-use super::blocks;
 use crate::Matrix;
+use crate::arithmetic::{MAX_WIDE, Square, Wide};
+use crate::blocks;
 
 /// Below this a matrix counts as Schur stable.
-pub(crate) const STABLE_BELOW: f64 = 1.0 - 1e-9;
+pub const STABLE_BELOW: f64 = 1.0 - 1e-9;
 /// Above this it counts as unstable. The slack admits an integrator that was saved with few digits.
-pub(crate) const UNSTABLE_ABOVE: f64 = 1.0 + 1e-6;
+pub const UNSTABLE_ABOVE: f64 = 1.0 + 1e-6;
 
-pub(crate) fn spectral_radius(matrix: &Matrix) -> f64 {
+/// The largest magnitude of an eigenvalue of a square matrix.
+pub fn spectral_radius(matrix: &Matrix) -> f64 {
     let blocks = blocks::triangular(matrix);
     blocks.iter().map(of_block).fold(0.0, f64::max)
 }

@@ -6,9 +6,9 @@ use super::document::{Data, Document, Item};
 use super::lookup::Lookup;
 use super::systems::{Group, Kind};
 use super::{ControllerFile, Feedback, Options, Problem, name_list};
-use crate::controller::row_after_row;
-use crate::discretise::Pid;
 use crate::{Controller, Discretisation};
+use splitloop_statespace::Pid;
+use splitloop_statespace::row_after_row;
 
 const PERIOD: [&str; 8] = [
     "Ts",

@@ -5,18 +5,23 @@ use splitloop_common::Dims;
 use splitloop_params::{ParamError, Params};
 
 use crate::Matrix;
-use crate::analysis::radius::spectral_radius;
+use crate::radius::spectral_radius;
 
-/// The analysis takes time in proportion to the cube of this.
-pub(crate) const MAX_STATES: usize = 1024;
+/// The most states of a controller or a plant. The analysis takes time in proportion to its cube.
+pub const MAX_STATES: usize = 1024;
 
 /// x⁺ = Ax + By, u = Cx + Dy, with sizes that agree. Nothing else about it has been checked.
 #[derive(Clone, PartialEq)]
 pub struct Controller {
+    /// From the state to the next state.
     pub a: Matrix,
+    /// From the measurement to the next state.
     pub b: Matrix,
+    /// From the state to the command.
     pub c: Matrix,
+    /// From the measurement to the command.
     pub d: Matrix,
+    /// The state at the first step.
     pub x0: DVector<f64>,
 }
 
@@ -27,6 +32,7 @@ impl Controller {
         controller.map_err(|error| params.locate(error))
     }
 
+    /// The numbers of states, measurements and commands.
     pub fn dims(&self) -> Dims {
         Dims {
             states: self.a.nrows(),
@@ -35,12 +41,13 @@ impl Controller {
         }
     }
 
+    /// The largest magnitude of an eigenvalue of A.
     pub fn spectral_radius(&self) -> f64 {
         spectral_radius(&self.a)
     }
 
-    /// u = Dy.
-    pub(crate) fn stateless(d: Matrix) -> Controller {
+    /// The static gain u = Dy.
+    pub fn stateless(d: Matrix) -> Controller {
         Controller {
             a: Matrix::zeros(0, 0),
             b: Matrix::zeros(0, d.ncols()),
@@ -50,7 +57,8 @@ impl Controller {
         }
     }
 
-    pub(crate) fn with_dims(params: &Params, dims: Dims) -> Result<Controller, ParamError> {
+    /// Reads the matrices from parameters, and refuses any that does not have these sizes.
+    pub fn with_dims(params: &Params, dims: Dims) -> Result<Controller, ParamError> {
         let (n, p, m) = (dims.states, dims.measurements, dims.commands);
         let read = |name: &str, rows, columns, optional: bool| match params.numbers(name) {
             [] if optional => Ok(Matrix::zeros(rows, columns)),
@@ -74,7 +82,7 @@ impl Controller {
     }
 
     /// Each entry at the nearest multiple of 2^−ℓ, exactly as the number format encodes it.
-    pub(crate) fn rounded(&self, fraction_bits: u32) -> Controller {
+    pub fn rounded(&self, fraction_bits: u32) -> Controller {
         let scale = 2f64.powi(fraction_bits as i32);
         let round = |value: f64| {
             let below = (value * scale).floor();
@@ -90,7 +98,7 @@ impl Controller {
     }
 
     /// The parameter that holds the entry of largest magnitude, and that magnitude.
-    pub(crate) fn largest_entry(&self) -> (&'static str, f64) {
+    pub fn largest_entry(&self) -> (&'static str, f64) {
         let entries = [
             ("controller.A", self.a.amax()),
             ("controller.B", self.b.amax()),
@@ -103,13 +111,13 @@ impl Controller {
     }
 
     /// Φ = [A B; C D].
-    pub(crate) fn phi(&self) -> Matrix {
+    pub fn phi(&self) -> Matrix {
         join(&[&[&self.a, &self.b], &[&self.c, &self.d]])
     }
 }
 
 /// Joins rows of blocks into one matrix.
-pub(crate) fn join(blocks: &[&[&Matrix]]) -> Matrix {
+pub fn join(blocks: &[&[&Matrix]]) -> Matrix {
     let rows = blocks.iter().map(|row| row[0].nrows()).sum();
     let mut joined = Matrix::zeros(rows, blocks[0].iter().map(|block| block.ncols()).sum());
     let mut top = 0;
@@ -125,7 +133,7 @@ pub(crate) fn join(blocks: &[&[&Matrix]]) -> Matrix {
 }
 
 /// A matrix as a parameter holds it.
-pub(crate) fn row_after_row(matrix: &Matrix) -> Vec<f64> {
+pub fn row_after_row(matrix: &Matrix) -> Vec<f64> {
     matrix.transpose().data.into()
 }
 

@@ -5,9 +5,9 @@ use nalgebra::DVector;
 use super::Problem;
 use super::document::{Data, Item};
 use super::lookup::{Lookup, Side};
-use crate::controller::MAX_STATES;
-use crate::discretise::Pid;
 use crate::{Controller, Matrix};
+use splitloop_statespace::MAX_STATES;
+use splitloop_statespace::Pid;
 
 /// The names of one system: `sys.A`, `sys.B`, … or `Ac`, `Bc`, …
 #[derive(Clone, PartialEq)]

@@ -10,29 +10,35 @@ use num_traits::{Float, ToPrimitive, Zero};
 use crate::Matrix;
 
 /// The largest matrix that is worth taking to [`Wide`], which is a thousand times slower.
-pub(super) const MAX_WIDE: usize = 64;
+pub const MAX_WIDE: usize = 64;
 /// Covers the rounding of a bound's own few operations, and of a sum of up to 2²² terms.
-pub(super) const ROUND_UP: f64 = 1.0 + 1e-9;
+pub const ROUND_UP: f64 = 1.0 + 1e-9;
 /// Entries of a product below this become zero: subnormal doubles are very slow.
-pub(super) const FLUSHED: f64 = 1e-120;
+pub const FLUSHED: f64 = 1e-120;
 
 const FRACTION_BITS: i32 = 320;
 
-pub(super) trait Square: Sized {
+/// A square matrix in one of the arithmetics.
+pub trait Square: Sized {
     /// An operation on n×n matrices errs, in the 2-norm, by at most `unit(n)` times the larger of 1
     /// and the product (for a sum, the sum) of its operands' magnitudes.
     fn unit(n: usize) -> f64;
+    /// The same matrix in this arithmetic.
     fn from_doubles(matrix: &Matrix) -> Self;
+    /// The matrix product.
     fn times(&self, other: &Self) -> Self;
+    /// The sum.
     fn plus(&self, other: &Self) -> Self;
+    /// Each entry times `factor`.
     fn scaled(&self, factor: f64) -> Self;
+    /// The transpose.
     fn transposed(&self) -> Self;
     /// See [`magnitude`].
     fn magnitude(&self) -> f64;
 }
 
 /// An upper bound on the 2-norm of the matrix of absolute values, and so on the matrix's own.
-pub(crate) fn magnitude(matrix: &Matrix) -> f64 {
+pub fn magnitude(matrix: &Matrix) -> f64 {
     let absolute = matrix.abs();
     let frobenius = absolute.norm();
     if !frobenius.is_finite() {
@@ -79,8 +85,8 @@ impl Square for Matrix {
     }
 }
 
-/// Fixed point with [`FRACTION_BITS`] and an unbounded whole part.
-pub(super) struct Wide(DMatrix<BigInt>);
+/// Fixed point with 320 fraction bits and an unbounded whole part.
+pub struct Wide(DMatrix<BigInt>);
 
 impl Square for Wide {
     /// Each entry of a result is exact until one final shift.

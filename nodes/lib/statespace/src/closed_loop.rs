@@ -3,8 +3,8 @@
 use splitloop_params::{ParamError, Params};
 use splitloop_plant::{LinearModel, linear_model};
 
-use crate::analysis::radius::{STABLE_BELOW, UNSTABLE_ABOVE, spectral_radius};
 use crate::controller::{MAX_STATES, join};
+use crate::radius::{STABLE_BELOW, UNSTABLE_ABOVE, spectral_radius};
 use crate::{Controller, Matrix};
 
 /// The loop that the parameters describe.
@@ -12,8 +12,11 @@ use crate::{Controller, Matrix};
 pub struct ClosedLoop {
     /// The model's name, or `plant.*`.
     pub plant: String,
+    /// The sampling period in s.
     pub period: f64,
+    /// The steps from a sample until its command is applied: 0 or 1.
     pub delay_steps: u8,
+    /// The largest magnitude of a pole of the loop.
     pub spectral_radius: f64,
     a: Matrix,
     b: Matrix,
@@ -75,6 +78,7 @@ impl ClosedLoop {
         Ok(Some(closed))
     }
 
+    /// Whether every pole of the loop is inside the unit circle.
     pub fn is_stable(&self) -> bool {
         self.spectral_radius < STABLE_BELOW
     }
@@ -90,7 +94,7 @@ impl ClosedLoop {
     }
 
     /// Refuses an unstable loop, with the likely cause.
-    pub(crate) fn require_stable(&self, controller: &Controller) -> Result<(), ParamError> {
+    pub fn require_stable(&self, controller: &Controller) -> Result<(), ParamError> {
         if !self.is_unstable() {
             return Ok(());
         }
@@ -128,7 +132,7 @@ impl ClosedLoop {
     }
 
     /// The loop's state is the controller's, the plant's, and the command that waits out the delay.
-    pub(crate) fn matrix(&self, controller: &Controller, delay_steps: u8) -> Matrix {
+    pub fn matrix(&self, controller: &Controller, delay_steps: u8) -> Matrix {
         let Controller { a, b, c, d, .. } = controller;
         let (to_state, to_command) = (b * &self.c, d * &self.c);
         if delay_steps == 0 {

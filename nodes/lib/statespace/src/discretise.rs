@@ -10,33 +10,39 @@ use crate::{Controller, Matrix};
 /// How s becomes z.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Discretisation {
+    /// Exact for an input that is constant over each period.
     ZeroOrderHold,
+    /// The bilinear transform, or trapezoidal rule.
     Tustin,
+    /// s = (z − 1)/T.
     ForwardEuler,
+    /// s = (z − 1)/(T·z).
     BackwardEuler,
 }
 
 /// u = (kp + ki/s + kd·s/(tf·s + 1))·e, for one channel.
-pub(crate) struct Pid {
+pub struct Pid {
+    /// The proportional gain.
     pub kp: f64,
+    /// The integral gain, in 1/s.
     pub ki: f64,
+    /// The derivative gain, in s.
     pub kd: f64,
+    /// The time constant of the derivative's filter, in s.
     pub tf: f64,
 }
 
 impl Discretisation {
+    /// The methods as files and flags name them.
     pub const NAMES: [&str; 4] = ["zoh", "tustin", "euler", "backward_euler"];
 
+    /// Its entry in [`Discretisation::NAMES`].
     pub fn name(self) -> &'static str {
         Discretisation::NAMES[self as usize]
     }
 
     /// The realisation is SciPy's and python-control's.
-    pub(crate) fn apply(
-        self,
-        system: &Controller,
-        period: f64,
-    ) -> Result<Controller, &'static str> {
+    pub fn apply(self, system: &Controller, period: f64) -> Result<Controller, &'static str> {
         let (n, p) = system.b.shape();
         let (a, b) = (&system.a * period, &system.b * period);
         if n == 0 {

@@ -31,7 +31,9 @@ pub struct Measurements<'a> {
 
 /// One row's measurement.
 pub struct Row {
+    /// Its line in the table, from 1.
     pub line: usize,
+    /// The entries of y.
     pub values: Vec<f64>,
 }
 

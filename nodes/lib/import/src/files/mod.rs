@@ -20,12 +20,13 @@ use splitloop_params::{
 };
 use splitloop_plant::MODELS;
 
-use crate::analysis::radius::STABLE_BELOW;
 use crate::{ClosedLoop, Controller, Discretisation};
 use document::{Document, Item};
+use splitloop_statespace::radius::STABLE_BELOW;
 
 /// A controller from a file, as the client's parameters. It has yet to be checked.
 pub struct ControllerFile {
+    /// The client's parameters, with the controller discrete and its sign applied.
     pub params: Params,
     /// What was assumed or left out in reading it.
     pub notes: Vec<String>,
@@ -39,10 +40,13 @@ pub struct ControllerFile {
 /// What a user can say on top of a file, or in place of what it says.
 #[derive(Clone, Default)]
 pub struct Options {
+    /// The sampling period in s.
     pub period: Option<f64>,
+    /// 1 applies a command at the next sample, and 0 on its arrival.
     pub delay_steps: Option<u8>,
     /// Says too that a state space is continuous.
     pub discretisation: Option<Discretisation>,
+    /// What the controller's input is.
     pub feedback: Option<Feedback>,
     /// The controller takes degrees, where the rig gives radians.
     pub degrees: bool,
@@ -50,6 +54,7 @@ pub struct Options {
     pub plant: Option<String>,
     /// Which of several systems in the file is the controller.
     pub take: Option<String>,
+    /// Parameters of the client, which are set last.
     pub overrides: Vec<(String, Value)>,
 }
 

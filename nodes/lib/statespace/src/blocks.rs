@@ -5,12 +5,12 @@ use nalgebra::DVector;
 use crate::Matrix;
 
 /// The diagonal blocks of the block-triangular form. They share out the eigenvalues.
-pub(super) fn triangular(matrix: &Matrix) -> Vec<Matrix> {
+pub fn triangular(matrix: &Matrix) -> Vec<Matrix> {
     split(matrix, |from, to| matrix[(from, to)] != 0.0)
 }
 
 /// The blocks of the block-diagonal form. A power's norm is the largest of theirs.
-pub(super) fn independent(matrix: &Matrix) -> Vec<Matrix> {
+pub fn independent(matrix: &Matrix) -> Vec<Matrix> {
     split(matrix, |from, to| {
         matrix[(from, to)] != 0.0 || matrix[(to, from)] != 0.0
     })
@@ -18,7 +18,7 @@ pub(super) fn independent(matrix: &Matrix) -> Vec<Matrix> {
 
 /// S⁻¹·A·S for a diagonal S that evens out the states' units, and the condition number of S.
 /// S holds powers of two, so the result is exact. `None` if there is nothing to even out.
-pub(super) fn balanced(matrix: &Matrix) -> Option<(Matrix, f64)> {
+pub fn balanced(matrix: &Matrix) -> Option<(Matrix, f64)> {
     const SWEEPS: usize = 12;
     let mut matrix = matrix.clone();
     let mut scales = DVector::from_element(matrix.nrows(), 1.0);
