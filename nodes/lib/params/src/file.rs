@@ -1,6 +1,6 @@
 //! ROS parameter files: node names, `ros__parameters`, and nested keys joined by dots.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use crate::yaml::{self, Error, Field, Node};
@@ -21,19 +21,23 @@ pub struct ParamFile {
 /// One parameter of a file.
 #[derive(Clone)]
 pub struct Entry {
+    /// Its keys, joined by dots.
     pub name: String,
+    /// Its value, not yet converted to any declared kind.
     pub value: Value,
+    /// The line of its last key, from 1.
     pub line: usize,
     /// Whether its section is for any node, as `/**` is.
     pub wildcard: bool,
 }
 
-/// A file that cannot be read as ROS parameters.
+/// A file that cannot be read, with the place and the cause.
 #[derive(Debug, thiserror::Error)]
 #[error("{place}: {cause}")]
 pub struct FileError {
     /// `file` or `file:line`.
     pub place: String,
+    /// What is wrong there.
     pub cause: String,
 }
 
@@ -45,6 +49,7 @@ struct Section {
 }
 
 impl ParamFile {
+    /// Reads a file of at most [`MAX_FILE_BYTES`], in UTF-8 or UTF-16.
     pub fn read(path: impl AsRef<Path>) -> Result<ParamFile, FileError> {
         let origin = path.as_ref().display().to_string();
         match text::read(path, MAX_FILE_BYTES) {
@@ -66,18 +71,41 @@ impl ParamFile {
                 cause: format!("expected a node's name, then '{MARKER}:'"),
             }),
         });
-        match found {
-            Ok(()) => Ok(ParamFile {
-                origin: origin.into(),
-                sections,
-            }),
-            Err(Error { line, cause }) => Err(FileError {
-                place: format!("{origin}:{line}"),
-                cause,
-            }),
-        }
+        found.map_err(|error| placed(origin, error))?;
+        Ok(ParamFile {
+            origin: origin.into(),
+            sections,
+        })
     }
 
+    /// The text of a parameter file that this crate and rcl both read. It is the project's one writer.
+    ///
+    /// `comment` heads the file. Each section is a node's name or pattern with its parameters, and
+    /// an empty one is left out. A list for which `row_length` gives a length gets a line for each row.
+    pub fn write(
+        comment: &str,
+        sections: &[(&str, &BTreeMap<String, Value>)],
+        row_length: impl Fn(&str) -> Option<usize>,
+    ) -> String {
+        let mut text = String::new();
+        for line in comment.split_terminator(char::is_control) {
+            text += &format!("# {line}\n");
+        }
+        for (node, values) in sections.iter().filter(|(_, values)| !values.is_empty()) {
+            text += &format!("{node}:\n  {MARKER}:\n");
+            for (name, value) in *values {
+                let key = format!("    {name}: ");
+                let value = match (value, row_length(name)) {
+                    (Value::Numbers(entries), Some(length)) => in_rows(entries, length, key.len()),
+                    _ => value.to_string(),
+                };
+                text += &format!("{key}{value}\n");
+            }
+        }
+        text
+    }
+
+    /// The name that messages give the file.
     pub fn origin(&self) -> &str {
         &self.origin
     }
@@ -98,6 +126,44 @@ impl ParamFile {
             .filter(move |section| matches(&section.node, &node));
         sections.flat_map(|section| &section.entries)
     }
+}
+
+impl Entry {
+    /// Reads YAML that has no node names, such as a deployment file, with its keys joined by dots.
+    ///
+    /// A key with nothing below it has [`Value::Unset`]. A key that is given twice is refused.
+    pub fn parse_all(origin: &str, text: &str) -> Result<Vec<Entry>, FileError> {
+        let mut entries = Vec::new();
+        let found = yaml::parse(text).and_then(|root| match root {
+            Node::Scalar(Value::Unset) => Ok(()),
+            Node::Map(fields) => flatten(fields, "", false, &mut entries),
+            _ => Err(Error {
+                line: 1,
+                cause: "expected lines of 'key: value'".into(),
+            }),
+        });
+        found
+            .and_then(|()| refuse_repeats(&entries))
+            .map_err(|error| placed(origin, error))?;
+        Ok(entries)
+    }
+}
+
+fn placed(origin: &str, Error { line, cause }: Error) -> FileError {
+    FileError {
+        place: format!("{origin}:{line}"),
+        cause,
+    }
+}
+
+/// A list whose rows line up behind a key of `indent` characters.
+fn in_rows(entries: &[f64], length: usize, indent: usize) -> String {
+    let row = |row: &[f64]| {
+        let list = Value::Numbers(row.into()).to_string();
+        list.replace(['[', ']'], "")
+    };
+    let rows: Vec<String> = entries.chunks(length.max(1)).map(row).collect();
+    format!("[{}]", rows.join(&format!(",\n {:indent$}", "")))
 }
 
 fn find_sections(

@@ -2,28 +2,28 @@
 
 use std::fmt;
 
-use crate::yaml;
-
 /// A value as it arrives from a file or a service call, or as a [`crate::Spec`] has converted it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     /// No value. ROS also delivers an empty list this way.
     Unset,
+    /// True or false.
     Bool(bool),
+    /// A whole number.
     Integer(i64),
+    /// A double.
     Number(f64),
+    /// A string.
     Text(String),
+    /// A list of doubles. A matrix is listed row after row.
     Numbers(Vec<f64>),
+    /// A list of whole numbers.
     Integers(Vec<i64>),
+    /// A list of strings.
     Texts(Vec<String>),
 }
 
 impl Value {
-    /// Reads the YAML after `-p name:=`.
-    pub fn parse(text: &str) -> Result<Value, String> {
-        yaml::parse(text).map_err(|error| error.cause)?.value()
-    }
-
     /// What it is, for messages. Never the value itself, which may be a gain.
     pub(crate) fn noun(&self) -> &'static str {
         match self {

@@ -1,6 +1,10 @@
-//! YAML as a tree that remembers its lines, with limits on nesting and on what aliases expand to.
+//! The project's one YAML reader: a tree that remembers its lines.
+//!
+//! Nesting, and what aliases expand to, have limits, so a hostile file gets a quick refusal. Most
+//! callers want the flat view of [`ParamFile`](crate::ParamFile) or
+//! [`Entry::parse_all`](crate::Entry::parse_all) instead of the tree.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use yaml_rust2::parser::{Event, Parser};
 use yaml_rust2::scanner::TScalarStyle;
@@ -14,26 +18,40 @@ const MAX_NODES: usize = 5_000_000;
 /// Anchors in a file. Each level of aliases can add [`MAX_DEPTH`] to the tree's depth.
 const MAX_ANCHORS: usize = 32;
 
+/// A part of a document.
 #[derive(Clone)]
-pub(crate) enum Node {
+pub enum Node {
+    /// A number, a boolean, a text or nothing. Never one of the lists of [`Value`].
     Scalar(Value),
+    /// A sequence.
     List(Vec<Node>),
+    /// A mapping in the file's order. A key that is given twice appears twice.
     Map(Vec<Field>),
 }
 
+/// One key of a mapping.
 #[derive(Clone)]
-pub(crate) struct Field {
+pub struct Field {
+    /// The key as it is spelt.
     pub key: String,
+    /// The key's line, from 1.
     pub line: usize,
+    /// Its value.
     pub node: Node,
 }
 
-pub(crate) struct Error {
+/// Text that is not YAML, or that is past a limit.
+#[derive(Debug, thiserror::Error)]
+#[error("line {line}: {cause}")]
+pub struct Error {
+    /// Where the reading stopped, from 1.
     pub line: usize,
+    /// What is wrong there.
     pub cause: String,
 }
 
-pub(crate) fn parse(text: &str) -> Result<Node, Error> {
+/// Reads one document. An empty one is a scalar without a value.
+pub fn parse(text: &str) -> Result<Node, Error> {
     let mut reader = Reader {
         parser: Parser::new_from_str(text),
         anchors: HashMap::new(),
@@ -51,6 +69,13 @@ pub(crate) fn parse(text: &str) -> Result<Node, Error> {
                 _ => return Err(reader.error("a second YAML document; keep one per file")),
             },
         }
+    }
+}
+
+impl Value {
+    /// Reads the YAML after `-p name:=`.
+    pub fn parse(text: &str) -> Result<Value, String> {
+        parse(text).map_err(|error| error.cause)?.value()
     }
 }
 
@@ -171,7 +196,7 @@ impl Reader<'_> {
         let mut fields = Vec::new();
         loop {
             let key = match self.next()? {
-                Event::MappingEnd => return Ok(Node::Map(fields)),
+                Event::MappingEnd => return Ok(Node::Map(merged(fields))),
                 Event::Scalar(key, ..) => key,
                 _ => return Err(self.error("a key must be a name")),
             };
@@ -200,6 +225,26 @@ impl Reader<'_> {
             cause: cause.into(),
         }
     }
+}
+
+/// Expands `<<: *defaults`. The mapping's own keys win over those that it merges in.
+fn merged(fields: Vec<Field>) -> Vec<Field> {
+    let is_merge = |field: &Field| field.key == "<<" && matches!(field.node, Node::Map(_));
+    if !fields.iter().any(is_merge) {
+        return fields;
+    }
+    let (merges, mut own): (Vec<Field>, Vec<Field>) = fields.into_iter().partition(is_merge);
+    let mut keys: HashSet<String> = own.iter().map(|field| field.key.clone()).collect();
+    for merge in merges {
+        if let Node::Map(defaults) = merge.node {
+            own.extend(
+                defaults
+                    .into_iter()
+                    .filter(|field| keys.insert(field.key.clone())),
+            );
+        }
+    }
+    own
 }
 
 fn plain(text: String) -> Value {

@@ -195,3 +195,36 @@ fn size_nesting_and_aliases_have_limits() {
             .contains("limit")
     );
 }
+
+#[test]
+fn a_written_file_reads_back() {
+    let gains = Value::Numbers(vec![1.0, 2.0, 3.0, 4e-7]);
+    let client = [("controller.A".to_string(), gains.clone())].into();
+    let sections = [("/**", &Default::default()), ("client", &client)];
+    let text = ParamFile::write("mine\nperiod: 7", &sections, |_| Some(2));
+    assert!(text.starts_with("# mine\n# period: 7\nclient:\n"), "{text}");
+    assert!(
+        text.ends_with("[1.0, 2.0,\n                   3.0, 4.0e-7]\n"),
+        "{text}"
+    );
+    let file = ParamFile::parse("written", &text).unwrap();
+    assert_eq!(file.entries("/client").next().unwrap().value, gains);
+}
+
+#[test]
+fn plain_yaml_is_flattened_and_merges_its_defaults() {
+    let text = "one: &gains {p: 1, d: 2}\ntwo:\n  <<: *gains\n  p: 3\nlab:\n";
+    let entries = splitloop_params::Entry::parse_all("f", text).unwrap();
+    let lines: Vec<String> = entries
+        .iter()
+        .map(|entry| format!("{} {}", entry.name, entry.value))
+        .collect();
+    assert_eq!(
+        lines,
+        ["one.p 1", "one.d 2", "two.p 3", "two.d 2", "lab null"]
+    );
+    let repeated = splitloop_params::Entry::parse_all("f", "a: 1\na: 2")
+        .err()
+        .unwrap();
+    assert_eq!(repeated.to_string(), "f:2: a: already given on line 1");
+}

@@ -1,7 +1,6 @@
 //! ROS parameter files: reading a controller from one, and writing any controller as one.
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
 
 use splitloop_params::{Entry, ParamError, ParamFile, Params, Value};
 
@@ -62,34 +61,16 @@ impl ControllerFile {
 
         let states = self.params.numbers("plant.A").len().isqrt();
         let row_length = |name: &str| match name {
-            "controller.A" | "controller.C" => dims.states,
-            "controller.B" | "controller.D" => dims.measurements,
-            "plant.A" | "plant.C" => states,
-            "plant.B" => dims.commands,
-            _ => usize::MAX,
+            "controller.A" | "controller.C" => Some(dims.states),
+            "controller.B" | "controller.D" => Some(dims.measurements),
+            "plant.A" | "plant.C" => Some(states),
+            "plant.B" | "controller.E" => Some(dims.commands),
+            _ => None,
         };
-        let mut text = String::new();
-        for line in self
-            .credit
-            .iter()
-            .flat_map(|credit| credit.split(char::is_control))
-        {
-            let _ = writeln!(text, "# {line}");
-        }
-        text += "# x+ = A x + B y, u = C x + D y; each matrix row after row.\n";
-        for (node, section) in [("/**", any), ("hardware", hardware), ("client", client)] {
-            if !section.is_empty() {
-                let _ = writeln!(text, "{node}:\n  ros__parameters:");
-            }
-            for (name, value) in &section {
-                let _ = writeln!(
-                    text,
-                    "    {name}: {}",
-                    spell(value, row_length(name), name.len() + 7)
-                );
-            }
-        }
-        Ok(text)
+        let mut comment = self.credit.clone();
+        comment.push("x+ = A x + B y, u = C x + D y; each matrix row after row.".into());
+        let sections = [("/**", &any), ("hardware", &hardware), ("client", &client)];
+        Ok(ParamFile::write(&comment.join("\n"), &sections, row_length))
     }
 
     pub(super) fn take_ros(
@@ -278,18 +259,4 @@ fn store(params: &mut Params, entry: &Entry) -> Result<(), Problem> {
     let name = declared(params, &entry.name).unwrap_or_else(|| entry.name.clone());
     let result = params.set(&name, entry.value.clone());
     result.map_err(|error| Problem::from(error).or_line(entry.line))
-}
-
-/// A matrix gets a line for each row.
-fn spell(value: &Value, row_length: usize, indent: usize) -> String {
-    let Value::Numbers(entries) = value else {
-        return value.to_string();
-    };
-    let row = |row: &[f64]| {
-        Value::Numbers(row.into())
-            .to_string()
-            .replace(['[', ']'], "")
-    };
-    let rows: Vec<String> = entries.chunks(row_length.max(1)).map(row).collect();
-    format!("[{}]", rows.join(&format!(",\n{:indent$}", "")))
 }
