@@ -1,4 +1,4 @@
-//! Keeps the ROS side on this machine when it runs without SROS 2.
+//! Keeps the ROS side on this machine.
 //!
 //! With `ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST`, Fast DDS still listens on every interface, where
 //! any host that names this one as a peer could ask for the gains. It gets a profile instead.
@@ -6,14 +6,16 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::io::Write;
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 
-use crate::context;
-use crate::security::Environment;
+use crate::environment::Environment;
+use crate::middleware;
 
-const PROFILE: &str = include_str!("loopback.xml");
+/// A Fast DDS profile, in XML, for a participant that uses loopback alone.
+pub const PROFILE: &str = include_str!("loopback.xml");
 
 pub struct Confinement {
     /// Only for Fast DDS, which reads it while the node is created.
@@ -27,10 +29,7 @@ impl Confinement {
             let mut file = NamedTempFile::new().or_else(|_| NamedTempFile::new_in("/dev/shm"))?;
             file.write_all(PROFILE.as_bytes()).map(|()| file)
         };
-        let profile = context::middleware()
-            .contains("fastrtps")
-            .then(write)
-            .transpose();
+        let profile = needs_profile().then(write).transpose();
         Ok(Confinement {
             profile: profile.context("cannot write a temporary file: check TMPDIR")?,
             exposed_before: exposed_sockets(),
@@ -38,26 +37,7 @@ impl Confinement {
     }
 
     pub fn environment(&self) -> Environment {
-        let mut environment = vec![
-            ("ROS_STATIC_PEERS", None),
-            ("ROS_DISCOVERY_SERVER", None),
-            ("ROS_LOCALHOST_ONLY", None),
-        ];
-        let mut range = "LOCALHOST";
-        if let Some(profile) = &self.profile {
-            range = "SYSTEM_DEFAULT";
-            // The second name is that of Fast DDS 3.
-            for name in [
-                "FASTRTPS_DEFAULT_PROFILES_FILE",
-                "FASTDDS_DEFAULT_PROFILES_FILE",
-            ] {
-                environment.push((name, Some(profile.path().into())));
-            }
-            // Fast DDS would also load a DEFAULT_FASTRTPS_PROFILES.xml from the working directory.
-            environment.push(("SKIP_DEFAULT_XML_FILE", Some("1".into())));
-        }
-        environment.push(("ROS_AUTOMATIC_DISCOVERY_RANGE", Some(range.into())));
-        environment
+        environment(self.profile.as_ref().map(NamedTempFile::path))
     }
 
     /// Fast DDS goes on with its defaults when a profile does not load, so the outcome is checked.
@@ -68,6 +48,33 @@ impl Confinement {
         );
         Ok(())
     }
+}
+
+/// Whether the middleware is Fast DDS.
+pub fn needs_profile() -> bool {
+    middleware::name().contains("fastrtps")
+}
+
+/// What confines a process. `profile` is a file that holds [`PROFILE`], if one is needed.
+pub fn environment(profile: Option<&Path>) -> Environment {
+    let mut environment = vec![
+        ("ROS_STATIC_PEERS", None),
+        ("ROS_DISCOVERY_SERVER", None),
+        ("ROS_LOCALHOST_ONLY", None),
+    ];
+    let mut range = "LOCALHOST";
+    if let Some(profile) = profile {
+        range = "SYSTEM_DEFAULT";
+        environment.extend([
+            ("FASTRTPS_DEFAULT_PROFILES_FILE", Some(profile.into())),
+            // The name that Fast DDS 3 uses.
+            ("FASTDDS_DEFAULT_PROFILES_FILE", Some(profile.into())),
+            // Fast DDS would also load a DEFAULT_FASTRTPS_PROFILES.xml from the working directory.
+            ("SKIP_DEFAULT_XML_FILE", Some("1".into())),
+        ]);
+    }
+    environment.push(("ROS_AUTOMATIC_DISCOVERY_RANGE", Some(range.into())));
+    environment
 }
 
 /// This process's UDP sockets that are bound to anything but 127.0.0.1, as `socket:[inode]`.

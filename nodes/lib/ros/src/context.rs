@@ -11,10 +11,8 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::args::Args;
 use crate::confinement::Confinement;
-use crate::security::{self, Environment, Mode};
-
-/// Above this, a domain's UDP ports do not fit in 16 bits.
-const HIGHEST_DOMAIN: u32 = 232;
+use crate::environment::{self, Environment};
+use crate::security::{self, Protection};
 
 static ARGV: AtomicPtr<*const c_char> = AtomicPtr::new(ptr::null_mut());
 
@@ -33,29 +31,7 @@ pub struct Placement<'a> {
     pub domain: u32,
     pub enclave: &'a str,
     pub keystore: Option<&'a Path>,
-    pub mode: Mode,
-}
-
-pub fn domain_from_environment() -> Result<u32> {
-    let text = env::var("ROS_DOMAIN_ID").unwrap_or_default();
-    let domain = if text.is_empty() {
-        Some(0)
-    } else {
-        text.parse().ok()
-    };
-    (domain.filter(|&domain| domain <= HIGHEST_DOMAIN)).ok_or_else(|| {
-        anyhow!("ROS_DOMAIN_ID is '{text}': it must be a number from 0 to {HIGHEST_DOMAIN}")
-    })
-}
-
-/// The rmw implementation's name, such as `rmw_fastrtps_cpp`; empty if none can be loaded.
-pub fn middleware() -> String {
-    // SAFETY: the call has no preconditions, and returns null or a static C string.
-    let name = unsafe {
-        let name = r2r_rcl::rmw_get_implementation_identifier();
-        (!name.is_null()).then(|| CStr::from_ptr(name))
-    };
-    name.unwrap_or_default().to_string_lossy().into_owned()
+    pub protection: Protection,
 }
 
 /// Whether `--log-level` lets this logger's messages of this severity through.
@@ -75,17 +51,17 @@ pub fn create_node(args: &Args, placement: &Placement) -> Result<r2r::Node> {
         domain,
         enclave,
         keystore,
-        mode,
+        protection,
     } = placement;
 
-    let (confinement, mut environment) = match mode {
-        Mode::Enforce => (None, security::enforce(keystore, enclave, domain)?),
-        Mode::Localhost => {
-            let confinement = Confinement::prepare()?;
-            let environment = confinement.environment();
-            (Some(confinement), environment)
-        }
-    };
+    let mut environment = Environment::new();
+    if protection == Protection::Enforce {
+        let keystore = security::find_keystore(keystore)?;
+        environment = security::enforce(&keystore, enclave, domain)?;
+    }
+    let confinement = protection.is_confined().then(Confinement::prepare);
+    let confinement = confinement.transpose()?;
+    environment.extend(confinement.iter().flat_map(Confinement::environment));
     environment.push(("ROS_DOMAIN_ID", Some(domain.to_string().into())));
     // A service often has no home, and rcl does not start without a folder for its log.
     if log_folder().is_none_or(|folder| fs::create_dir_all(folder).is_err()) {
@@ -100,16 +76,18 @@ pub fn create_node(args: &Args, placement: &Placement) -> Result<r2r::Node> {
         words.extend(["--enclave", enclave]);
     }
 
-    let previous = swap_environment(environment);
+    let previous = environment::swap(environment);
     let node = with_arguments(&words, create_context).and_then(|context| {
         let (name, namespace) = (args.name(default_name), args.namespace(default_name));
-        r2r::Node::create(context, name, namespace).with_context(|| match mode {
-            Mode::Enforce => format!("cannot join ROS domain {domain} with the keys of {enclave}"),
-            Mode::Localhost => format!("cannot join ROS domain {domain}"),
+        r2r::Node::create(context, name, namespace).with_context(|| match protection {
+            Protection::Enforce => {
+                format!("cannot join ROS domain {domain} with the keys of {enclave}")
+            }
+            _ => format!("cannot join ROS domain {domain}"),
         })
     });
     // Child processes inherit what this one was given.
-    swap_environment(previous);
+    environment::swap(previous);
     let node = node?;
     confinement.map(Confinement::verify).transpose()?;
     Ok(node)
@@ -158,30 +136,7 @@ fn with_arguments<T>(words: &[&str], f: impl FnOnce() -> Result<T>) -> Result<T>
     result
 }
 
-/// Returns what undoes it.
-fn swap_environment(environment: Environment) -> Environment {
-    let swap = |(name, value)| {
-        let previous = env::var_os(name);
-        // SAFETY: this races only with getenv in C code on another thread, and the node is created
-        // before the middleware's or the links' threads have work.
-        unsafe {
-            match value {
-                Some(value) => env::set_var(name, value),
-                None => env::remove_var(name),
-            }
-        }
-        (name, previous)
-    };
-    environment.into_iter().map(swap).collect()
-}
-
 fn log_folder() -> Option<PathBuf> {
-    let variable = |name| {
-        env::var_os(name)
-            .filter(|value| !value.is_empty())
-            .map(PathBuf::from)
-    };
-    variable("ROS_LOG_DIR")
-        .or_else(|| variable("ROS_HOME").map(|home| home.join("log")))
-        .or_else(|| variable("HOME").map(|home| home.join(".ros/log")))
+    let chosen = environment::variable("ROS_LOG_DIR").map(PathBuf::from);
+    chosen.or_else(|| Some(environment::ros_home()?.join("log")))
 }

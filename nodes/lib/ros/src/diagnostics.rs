@@ -14,18 +14,26 @@ const PERIOD: Duration = Duration::from_secs(1);
 /// The state of one part of a node. It is published as `<node>: <name>`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Status {
+    /// How well the part is.
     pub level: Level,
+    /// Which part, such as `motor`.
     pub name: String,
+    /// One line for a person.
     pub message: String,
+    /// Keys and their values, for programs.
     pub values: Vec<(String, String)>,
 }
 
 /// Numbered as in `diagnostic_msgs/DiagnosticStatus`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {
+    /// All is well.
     Ok = 0,
+    /// It works, but needs attention.
     Warn = 1,
+    /// It does not work.
     Error = 2,
+    /// Nothing recent is known of it.
     Stale = 3,
 }
 
@@ -38,6 +46,7 @@ pub(crate) struct Diagnostics {
 }
 
 impl Status {
+    /// A status with no values yet.
     pub fn new(level: Level, name: impl Display, message: impl Display) -> Status {
         Status {
             level,

@@ -1,7 +1,7 @@
 //! What the nodes share of r2r: start-up, parameters, diagnostics and shutdown.
 //!
 //! A node's `run` calls [`Node::start`], reads [`Node::params`], makes its publishers and callbacks,
-//! and ends in [`Node::run`]. From then on there are four threads:
+//! and ends in [`Node::run`]. From then on there are five threads:
 //!
 //! | thread | runs | may block for |
 //! |---|---|---|
@@ -9,12 +9,19 @@
 //! | `ros-spin` | message and service callbacks | a fraction of a period |
 //! | `ros-parameters` | the parameter services and [`Node::on_set_parameters`] | seconds |
 //! | `ros-diagnostics` | the [`Node::diagnostics`] callbacks, at 1 Hz | a fraction of a second |
+//! | `ros-log` | what a [`Logger`] has queued | as long as the terminal does |
+//!
+//! `ros-parameters` and `ros-log` run at ordinary priority, whatever `realtime.priority` is. A
+//! timed thread must therefore never wait for a lock that a parameter handler takes.
 
 mod args;
 mod confinement;
 mod context;
 mod diagnostics;
+mod environment;
+pub mod lifecycle;
 mod logger;
+mod middleware;
 mod node;
 mod parameters;
 mod publisher;
@@ -22,12 +29,12 @@ pub mod realtime;
 pub mod security;
 mod settings;
 mod shutdown;
-mod status;
 mod table;
 mod threads;
 mod time;
 
 pub use diagnostics::{Level, Status};
+pub use environment::{Environment, ros_home};
 pub use logger::Logger;
 pub use node::Node;
 pub use publisher::Publisher;

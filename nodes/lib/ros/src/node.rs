@@ -5,32 +5,39 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process;
 use std::sync::mpsc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use futures::{FutureExt, Stream, StreamExt};
+use r2r::rosgraph_msgs::msg::Clock;
 use r2r::{QosProfile, WrappedServiceTypeSupport, WrappedTypesupport};
-use splitloop_params::{ParamError, Params, Spec, Value};
+use splitloop_params::{ParamError, Params, Spec};
 
 use crate::args::Args;
 use crate::context::{self, Placement};
 use crate::diagnostics::{self, Diagnostics};
-use crate::security::{self, Mode};
-use crate::settings::{self, Settings};
+use crate::logger::LogWriter;
+use crate::security::{self, Protection};
+use crate::settings::{self, CommonSettings, Startup};
 use crate::threads::Drain;
-use crate::{Level, Logger, Publisher, Shutdown, Spinning, Status, parameters, realtime, table};
+use crate::{Level, Logger, Publisher, Shutdown, Spinning, Status, environment, parameters, table};
 
 /// Reliable and volatile. The depth lets a recorder fall 4 s behind at 500 Hz and lose nothing.
 const DEEP: QosProfile = QosProfile::default().keep_last(2000);
 /// A node that has stalled gains nothing from working through a longer backlog.
 const SHALLOW: QosProfile = QosProfile::default().keep_last(32);
 
-/// The one ROS node of a process.
+/// The one ROS node of a process. The crate's introduction says how to drive it.
 pub struct Node {
     // Callbacks come first, to be dropped while their publishers still work.
     drains: Vec<Drain>,
     diagnostics: Vec<diagnostics::Source>,
     on_set: parameters::Handler,
+    log_writer: LogWriter,
     inner: r2r::Node,
+    protection: Protection,
+    /// Whether `use_sim_time` is set and nothing follows `/clock` yet.
+    sim_time_unused: bool,
     full_name: String,
     params: Params,
     logger: Logger,
@@ -58,60 +65,29 @@ impl Node {
                 specs.into_iter().chain(settings::specs()),
             ));
         }
-        let mode = security::mode()?;
+        let protection = security::protection()?;
         if args.print_security {
-            print_and_exit(mode);
+            print_and_exit(protection);
         }
-        let Settings {
+        let Startup {
             default_name,
             params,
             mut warnings,
-        } = shutdown.interruptible(|| Settings::load(&args, specs, default_name))?;
-        warnings.extend(realtime::apply(&params));
+        } = shutdown.interruptible(|| Startup::load(&args, specs, default_name))?;
+        let common: CommonSettings = params.to()?;
+        warnings.extend(common.realtime.apply());
 
         let enclave = args.enclave.clone().unwrap_or(format!("/{default_name}"));
-        let keystore = match params.get("link.keystore") {
-            Some(Value::Text(path)) if !path.is_empty() => Some(Path::new(path)),
-            _ => None,
-        };
-        let domain = context::domain_from_environment()?;
         let placement = Placement {
             default_name: &default_name,
-            domain,
+            domain: environment::domain()?,
             enclave: &enclave,
-            keystore,
-            mode,
+            keystore: common.keystore(),
+            protection,
         };
-        let inner = context::create_node(&args, &placement)?;
-        let mut node = Node::new(inner, params, args.rosout(), Some(shutdown))?;
-
-        let protection = match mode {
-            Mode::Enforce => format!("under SROS 2 Enforce, in the enclave {enclave}"),
-            Mode::Localhost => "confined to localhost, without SROS 2".into(),
-        };
-        node.logger
-            .info(format_args!("ROS domain {domain} is {protection}"));
-        let shown = node
-            .params
-            .iter()
-            .map(|(spec, value)| settings::show(&spec.name, value));
-        node.logger.info(format_args!(
-            "settings: {}",
-            shown.collect::<Vec<_>>().join(" ")
-        ));
-        warnings
-            .iter()
-            .for_each(|warning| node.logger.warn(warning));
-
-        let level = if warnings.is_empty() {
-            Level::Ok
-        } else {
-            Level::Warn
-        };
-        let status = Status::new(level, "ros", warnings.first().unwrap_or(&protection))
-            .with("domain", domain)
-            .with("security", mode);
-        node.diagnostics(move || vec![status.clone()]);
+        let mut node = Node::new(&args, &placement, params, Some(shutdown))?;
+        node.sim_time_unused = common.use_sim_time;
+        node.report_start(&placement, warnings);
         Ok(node)
     }
 
@@ -119,16 +95,14 @@ impl Node {
     /// ignores the command line, and has no parameters, diagnostics or `/rosout`. Use it with
     /// [`Node::spin`], which leaves signals alone.
     pub fn observer(name: &str, domain: u32, keystore: Option<&Path>) -> Result<Node> {
-        let mode = security::mode()?;
         let placement = Placement {
             default_name: name,
             domain,
             enclave: "/operator",
             keystore,
-            mode,
+            protection: security::protection()?,
         };
-        let inner = context::create_node(&Args::default(), &placement)?;
-        Node::new(inner, Params::new([]), false, None)
+        Node::new(&Args::default(), &placement, Params::new([]), None)
     }
 
     /// With its namespace, as in `/client`.
@@ -141,6 +115,7 @@ impl Node {
         &self.params
     }
 
+    /// The node's log.
     pub fn logger(&self) -> Logger {
         self.logger.clone()
     }
@@ -155,12 +130,15 @@ impl Node {
         &mut self.inner
     }
 
-    /// Reliable, volatile and keep-last.
+    /// Advertises a topic: reliable, volatile and keep-last. Under SROS 2 it fails if the node's
+    /// keys do not allow the topic.
     pub fn publisher<T: WrappedTypesupport + 'static>(
         &mut self,
         topic: &str,
     ) -> Result<Publisher<T>> {
-        Publisher::new(&mut self.inner, topic, DEEP)
+        let publisher = self.inner.create_publisher(topic, DEEP);
+        let publisher = publisher.with_context(|| self.refusal("advertise the topic", topic))?;
+        Ok(Publisher::new(publisher, topic, self.logger()))
     }
 
     /// Calls `callback` on the spin thread with each message of a reliable publisher, in order.
@@ -180,9 +158,27 @@ impl Node {
         callback: impl FnMut(T) + Send + 'static,
     ) -> Result<()> {
         let messages = (self.inner.subscribe(topic, qos))
-            .with_context(|| format!("cannot subscribe to {topic}"))?;
+            .with_context(|| self.refusal("subscribe to", topic))?;
         self.drain(messages, callback);
         Ok(())
+    }
+
+    /// If `use_sim_time` is set, calls `callback` on the spin thread with each time on `/clock`, and
+    /// returns true. That time stands still in a paused simulation, and goes back in one that is
+    /// reset. Stamps follow the system clock either way.
+    pub fn on_sim_time(
+        &mut self,
+        mut callback: impl FnMut(Duration) + Send + 'static,
+    ) -> Result<bool> {
+        if !self.params.to::<CommonSettings>()?.use_sim_time {
+            return Ok(false);
+        }
+        self.sim_time_unused = false;
+        let newest = QosProfile::sensor_data().keep_last(1);
+        self.on_message_with("/clock", newest, move |Clock { clock }| {
+            callback(Duration::new(clock.sec.max(0) as u64, clock.nanosec));
+        })?;
+        Ok(true)
     }
 
     /// Each message as CDR, with its four-byte header. `type_name` is like `std_msgs/msg/Float64`.
@@ -220,7 +216,7 @@ impl Node {
         let requests = (self
             .inner
             .create_service(name, QosProfile::services_default().keep_last(100)))
-        .with_context(|| format!("cannot offer the service {name}"))?;
+        .with_context(|| self.refusal("offer the service", name))?;
         self.drain(requests, callback);
         Ok(())
     }
@@ -268,7 +264,11 @@ impl Node {
     /// Starts the callbacks, for a caller that has a main loop of its own.
     pub fn spin(mut self) -> Result<Spinning> {
         if self.shutdown.is_none() {
-            return Ok(Spinning::start(self.inner, self.drains)?);
+            return Ok(Spinning::start(self.inner, self.drains, self.log_writer)?);
+        }
+        if self.sim_time_unused {
+            self.logger
+                .warn("use_sim_time has no effect on this node, which follows the system clock");
         }
         let queue = parameters::advertise(&mut self)?;
         let events = self.publisher("/parameter_events")?;
@@ -284,7 +284,7 @@ impl Node {
             logger: self.logger,
             events,
         };
-        let mut spinning = Spinning::start(self.inner, self.drains)?;
+        let mut spinning = Spinning::start(self.inner, self.drains, self.log_writer)?;
         let (stop, stopped) = mpsc::channel();
         spinning.add(
             "ros-diagnostics",
@@ -297,21 +297,71 @@ impl Node {
     }
 
     fn new(
-        mut inner: r2r::Node,
+        args: &Args,
+        placement: &Placement,
         params: Params,
-        rosout: bool,
         shutdown: Option<Shutdown>,
     ) -> Result<Node> {
+        let mut inner = context::create_node(args, placement)?;
+        let is_observer = shutdown.is_none();
+        let (logger, log_writer) = Logger::start(&mut inner, args.rosout() && !is_observer)?;
         Ok(Node {
             drains: Vec::new(),
             diagnostics: Vec::new(),
             on_set: Box::new(|_, _, _| Ok(())),
             full_name: inner.fully_qualified_name()?,
-            logger: Logger::new(&mut inner, rosout)?,
+            protection: placement.protection,
+            sim_time_unused: false,
+            logger,
+            log_writer,
             inner,
             params,
             shutdown,
         })
+    }
+
+    /// Logs the node's protection, settings and warnings, and keeps them in its diagnostics.
+    fn report_start(&mut self, placement: &Placement, mut warnings: Vec<String>) {
+        let Placement {
+            domain, enclave, ..
+        } = placement;
+        let mut protection = self.protection.describe();
+        if self.protection == Protection::Enforce {
+            protection += &format!(", in the enclave {enclave}");
+        }
+        let line = format!("ROS domain {domain} is {protection}");
+        match self.protection {
+            Protection::Unprotected => warnings.insert(0, line),
+            _ => self.logger.info(line),
+        }
+        let shown: Vec<String> = (self.params.iter())
+            .map(|(spec, value)| settings::show(&spec.name, value))
+            .collect();
+        self.logger
+            .info(format_args!("settings: {}", shown.join(" ")));
+        for warning in &warnings {
+            self.logger.warn(warning);
+        }
+        let status = match warnings.first() {
+            Some(warning) => Status::new(Level::Warn, "ros", warning),
+            None => Status::new(Level::Ok, "ros", protection),
+        };
+        let status = status
+            .with("domain", domain)
+            .with("security", self.protection);
+        self.diagnostics(move || vec![status.clone()]);
+    }
+
+    /// rcl does not say why it refuses, and under SROS 2 the cause is nearly always a permission.
+    fn refusal(&self, action: &str, name: &str) -> String {
+        let advice = match self.protection {
+            Protection::Enforce => {
+                ". If the keys are from an earlier version, `splitloop keys --renew` adds the \
+                 permission. A remapped topic must be among the deployment's lab.topics"
+            }
+            _ => "",
+        };
+        format!("cannot {action} {name}{advice}")
     }
 
     fn drain<T>(

@@ -3,16 +3,18 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use anyhow::{Context, Result};
-use r2r::{QosProfile, WrappedTypesupport};
+use r2r::WrappedTypesupport;
 
-/// Cheap to clone, `Send` and `Sync`. Once the node has gone it publishes nothing.
+use crate::Logger;
+
+/// Publishes on one topic, and does nothing once the node has gone. It is cheap to clone. Clones
+/// share a lock, so keep a timed topic's publisher away from threads of ordinary priority.
 pub struct Publisher<T: WrappedTypesupport>(Arc<Shared<T>>);
 
 struct Shared<T: WrappedTypesupport> {
     publisher: Mutex<r2r::Publisher<T>>,
     topic: String,
-    logger: String,
+    logger: Logger,
     failing: AtomicBool,
 }
 
@@ -29,7 +31,7 @@ impl<T: WrappedTypesupport + 'static> Publisher<T> {
             Ok(()) => failing.store(false, Ordering::Relaxed),
             Err(r2r::Error::RCL_RET_PUBLISHER_INVALID) => {}
             Err(_) if failing.swap(true, Ordering::Relaxed) => {}
-            Err(error) => r2r::log_error!(logger, "cannot publish on {topic}: {error}"),
+            Err(error) => logger.error(format_args!("cannot publish on {topic}: {error}")),
         }
     }
 
@@ -40,15 +42,13 @@ impl<T: WrappedTypesupport + 'static> Publisher<T> {
             .unwrap_or(0)
     }
 
-    pub(crate) fn new(node: &mut r2r::Node, topic: &str, qos: QosProfile) -> Result<Self> {
-        let publisher = (node.create_publisher(topic, qos))
-            .with_context(|| format!("cannot advertise the topic {topic}"))?;
-        Ok(Publisher(Arc::new(Shared {
+    pub(crate) fn new(publisher: r2r::Publisher<T>, topic: &str, logger: Logger) -> Self {
+        Publisher(Arc::new(Shared {
             publisher: Mutex::new(publisher),
             topic: topic.into(),
-            logger: node.logger().into(),
+            logger,
             failing: AtomicBool::new(false),
-        })))
+        }))
     }
 
     fn lock(&self) -> MutexGuard<'_, r2r::Publisher<T>> {

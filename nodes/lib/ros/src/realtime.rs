@@ -1,17 +1,26 @@
-//! Real-time priority, CPU affinity and locked memory.
+//! Real-time priority, CPU affinity, locked memory, and cores that stay awake.
 //!
 //! They are applied before the node has a second thread, so that every later one inherits them, the
 //! middleware's and the links' included.
 #![allow(unsafe_code)]
 
-use std::{io, mem};
+use std::sync::mpsc;
+use std::{hint, io, thread};
 
-use splitloop_params::{Params, Spec};
+use rustix::mm::{MlockAllFlags, mlockall};
+use rustix::process::{Resource, getrlimit};
+use rustix::thread::{CapabilitySet, CpuSet, capabilities, sched_getaffinity, sched_setaffinity};
+use serde::Deserialize;
+use splitloop_params::Spec;
 
-use crate::status;
-
-/// Its number in capabilities(7).
-const CAP_IPC_LOCK: u32 = 14;
+/// The `realtime.*` parameters.
+#[derive(Deserialize)]
+pub(crate) struct Realtime {
+    priority: i32,
+    cpus: Vec<usize>,
+    lock_memory: bool,
+    keep_awake: bool,
+}
 
 /// Gives up the calling thread's real-time priority, for work that must not hold up a step.
 pub fn run_in_background() {
@@ -32,96 +41,117 @@ pub(crate) fn specs() -> Vec<Spec> {
             &[],
             "The CPUs that the node may run on, counted from 0; empty allows all.",
         )
-        .range(0, libc::CPU_SETSIZE - 1),
+        .range(0, CpuSet::MAX_CPU as i32 - 1),
         Spec::boolean(
             "realtime.lock_memory",
             false,
             "Keep the node's memory in RAM, so that it never waits for swap and no secret is written there.",
         ),
+        Spec::boolean(
+            "realtime.keep_awake",
+            false,
+            "Keep the node's CPUs from sleeping, as steps are missed when one wakes late. They then run at full power all the time.",
+        ),
     ]
 }
 
-/// Returns a warning for each setting that could not be applied.
-pub(crate) fn apply(params: &Params) -> Vec<String> {
-    let mut warnings = Vec::new();
-    let priority = params.integer("realtime.priority");
-    if priority > 0
-        && let Err(error) = schedule(libc::SCHED_FIFO, priority as i32)
-    {
-        warnings.push(format!(
-            "realtime.priority {priority} is not in effect: {error}. \
-             It needs CAP_SYS_NICE, or `ulimit -r` of at least {priority}"
-        ));
+impl Realtime {
+    /// Returns a warning for each setting that could not be applied.
+    pub fn apply(&self) -> Vec<String> {
+        let Realtime { priority, cpus, .. } = self;
+        let mut warnings = Vec::new();
+        if *priority > 0
+            && let Err(error) = schedule(libc::SCHED_FIFO, *priority)
+        {
+            warnings.push(format!(
+                "realtime.priority {priority} is not in effect: {error}. \
+                 It needs CAP_SYS_NICE, or `ulimit -r` of at least {priority}"
+            ));
+        }
+        if !cpus.is_empty()
+            && let Err(cause) = pin(cpus)
+        {
+            warnings.push(format!("realtime.cpus {cpus:?} is not in effect: {cause}"));
+        }
+        if self.lock_memory
+            && let Err(error) = lock_memory()
+        {
+            warnings.push(format!(
+                "realtime.lock_memory is not in effect: {error}. \
+                 It needs CAP_IPC_LOCK, or `ulimit -l unlimited`"
+            ));
+        }
+        if self.keep_awake
+            && let Err(error) = keep_awake()
+        {
+            warnings.push(format!("realtime.keep_awake is not in effect: {error}"));
+        }
+        warnings
     }
-    let cpus = params.integers("realtime.cpus");
-    if !cpus.is_empty()
-        && let Err(cause) = pin(cpus)
-    {
-        warnings.push(format!("realtime.cpus {cpus:?} is not in effect: {cause}"));
-    }
-    if params.boolean("realtime.lock_memory")
-        && let Err(error) = lock_memory()
-    {
-        warnings.push(format!(
-            "realtime.lock_memory is not in effect: {error}. \
-             It needs CAP_IPC_LOCK, or `ulimit -l unlimited`"
-        ));
-    }
-    warnings
 }
 
+/// For the calling thread. rustix has no call for this.
 fn schedule(policy: i32, sched_priority: i32) -> io::Result<()> {
     let parameters = libc::sched_param { sched_priority };
     // SAFETY: the pointer is valid for the call; 0 is the calling thread.
-    check(unsafe { libc::sched_setscheduler(0, policy, &parameters) })
-}
-
-fn pin(cpus: &[i64]) -> Result<(), String> {
-    let size = size_of::<libc::cpu_set_t>();
-    // SAFETY: all zeros is the empty set, the parameter's range keeps each index inside it, and the
-    // pointers are valid for `size` bytes.
-    let missing: Vec<_> = unsafe {
-        let mut set: libc::cpu_set_t = mem::zeroed();
-        for &cpu in cpus {
-            libc::CPU_SET(cpu as usize, &mut set);
-        }
-        if libc::sched_setaffinity(0, size, &set) != 0 {
-            return Err("none of them is available to this process".into());
-        }
-        // The kernel leaves out, without a word, those that are not available.
-        libc::sched_getaffinity(0, size, &mut set);
-        (cpus.iter())
-            .filter(|&&cpu| !libc::CPU_ISSET(cpu as usize, &set))
-            .collect()
-    };
-    match missing.as_slice() {
-        [] => Ok(()),
-        _ => Err(format!(
-            "{missing:?} are not available, so it runs on the others"
-        )),
-    }
-}
-
-fn lock_memory() -> io::Result<()> {
-    let mut limit = libc::rlimit {
-        rlim_cur: 0,
-        rlim_max: 0,
-    };
-    // SAFETY: the pointer is valid for the call.
-    check(unsafe { libc::getrlimit(libc::RLIMIT_MEMLOCK, &mut limit) })?;
-    // Under a finite limit the call may succeed, and an allocation fail in mid-run.
-    if limit.rlim_cur != libc::RLIM_INFINITY && !status::has_bit("CapEff", CAP_IPC_LOCK) {
-        let cause = format!("the limit on locked memory is {} kB", limit.rlim_cur / 1024);
-        return Err(io::Error::other(cause));
-    }
-    // MCL_ONFAULT spares the untouched megabytes of every thread's stack.
-    // SAFETY: the call takes no pointer.
-    check(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE | libc::MCL_ONFAULT) })
-}
-
-fn check(result: i32) -> io::Result<()> {
-    match result {
+    match unsafe { libc::sched_setscheduler(0, policy, &parameters) } {
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
     }
+}
+
+fn pin(cpus: &[usize]) -> io::Result<()> {
+    let mut wanted = CpuSet::new();
+    for &cpu in cpus {
+        wanted.set(cpu);
+    }
+    sched_setaffinity(None, &wanted)
+        .map_err(|_| io::Error::other("none of them is available to this process"))?;
+    // The kernel leaves out, without a word, those that are not available.
+    let granted = sched_getaffinity(None)?;
+    let missing: Vec<_> = cpus.iter().filter(|&&cpu| !granted.is_set(cpu)).collect();
+    if missing.is_empty() {
+        return Ok(());
+    }
+    let cause = format!("{missing:?} are not available, so it runs on the others");
+    Err(io::Error::other(cause))
+}
+
+fn lock_memory() -> io::Result<()> {
+    // Under a finite limit the call may succeed, and an allocation fail in mid-run.
+    if let Some(limit) = getrlimit(Resource::Memlock).current
+        && !capabilities(None)?
+            .effective
+            .contains(CapabilitySet::IPC_LOCK)
+    {
+        let cause = format!("the limit on locked memory is {} kB", limit / 1024);
+        return Err(io::Error::other(cause));
+    }
+    // ONFAULT spares the untouched megabytes of every thread's stack.
+    Ok(mlockall(
+        MlockAllFlags::CURRENT | MlockAllFlags::FUTURE | MlockAllFlags::ONFAULT,
+    )?)
+}
+
+/// Starts a thread that spins on each allowed CPU, until the process ends. `SCHED_IDLE` makes it
+/// give way at once to any other thread.
+fn keep_awake() -> io::Result<()> {
+    let allowed = sched_getaffinity(None)?;
+    for cpu in (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)) {
+        let (report, outcome) = mpsc::channel();
+        thread::Builder::new()
+            .name("keep-awake".into())
+            .spawn(move || {
+                // It has inherited a real-time priority, at which it must never spin.
+                let placed = schedule(libc::SCHED_IDLE, 0).and_then(|()| pin(&[cpu]));
+                let may_spin = placed.is_ok();
+                if report.send(placed).is_ok() && may_spin {
+                    loop {
+                        hint::spin_loop();
+                    }
+                }
+            })?;
+        outcome.recv().map_err(io::Error::other)??;
+    }
+    Ok(())
 }

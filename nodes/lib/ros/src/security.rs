@@ -2,24 +2,17 @@
 //!
 //! The links between the client and the parties do not depend on any of this.
 
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::{env, fmt, fs};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::context;
+use crate::environment::{Environment, variable};
+use crate::{confinement, middleware};
 
-/// `enforce` or `localhost` makes the choice; unset leaves it to what the middleware supports.
+/// The variable that chooses the [`Protection`]: `enforce`, `localhost`, or `unprotected:` and a
+/// middleware's name. When it is not set, the choice is the best that the middleware supports.
 pub const VARIABLE: &str = "SPLITLOOP_ROS_SECURITY";
-
-/// What Fast DDS's and Cyclone's rmw libraries say when asked for security that they were built
-/// without. The text is compiled in only then. A library without it is taken to support security,
-/// so a wrong guess stops the node rather than exposing it.
-const REFUSALS: [&str; 2] = [
-    "doesn't have the security libraries",
-    "does not have security support enabled",
-];
 
 const ENCLAVE_FILES: [&str; 6] = [
     "cert.pem",
@@ -30,43 +23,141 @@ const ENCLAVE_FILES: [&str; 6] = [
     "permissions.p7s",
 ];
 
+/// What keeps strangers from the ROS topics and services, which carry the gains in the clear.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Protection {
+    /// SROS 2: only holders of keys take part.
+    Enforce,
+    /// Only processes on this machine take part.
+    Localhost,
+    /// Nothing that Splitloop can vouch for. The user has accepted that for this middleware.
+    Unprotected,
+}
+
+/// A [`Protection`] that does protect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
+    /// See [`Protection::Enforce`].
     Enforce,
+    /// See [`Protection::Localhost`].
     Localhost,
 }
 
-/// Environment variables to set, or with `None` to remove.
-pub(crate) type Environment = Vec<(&'static str, Option<OsString>)>;
-
-/// The mode that a node started in this environment runs in.
-pub fn mode() -> Result<Mode> {
+/// The protection of a node that is started in this environment. It fails if the middleware cannot
+/// give what was asked for, or is not known to give any.
+pub fn protection() -> Result<Protection> {
     let demanded = env::var("ROS_SECURITY_ENABLE").is_ok_and(|value| value == "true");
-    choose(&env::var(VARIABLE).unwrap_or_default(), demanded, supported)
+    let setting = env::var(VARIABLE).unwrap_or_default();
+    choose(
+        &setting,
+        demanded,
+        &middleware::name(),
+        middleware::has_security,
+    )
 }
 
-impl fmt::Display for Mode {
+/// As [`protection`], but it also fails if the user has chosen to have none.
+pub fn mode() -> Result<Mode> {
+    match protection()? {
+        Protection::Enforce => Ok(Mode::Enforce),
+        Protection::Localhost => Ok(Mode::Localhost),
+        Protection::Unprotected => bail!("{VARIABLE} leaves the ROS side unprotected"),
+    }
+}
+
+/// What gives another ROS program, such as `ros2`, the protection that a node would have in
+/// `domain`. `keystore` matters under SROS 2 alone. A profile for the middleware may be written
+/// into `folder`, and must stay there while such programs start.
+pub fn environment_for(
+    enclave: &str,
+    domain: u32,
+    keystore: &Path,
+    folder: &Path,
+) -> Result<Environment> {
+    let protection = protection()?;
+    let mut environment = vec![("ROS_DOMAIN_ID", Some(domain.to_string().into()))];
+    if protection == Protection::Enforce {
+        environment.extend(enforce(keystore, enclave, domain)?);
+    }
+    if protection.is_confined() {
+        let profile = confinement::needs_profile().then(|| folder.join("loopback.xml"));
+        // Another program may be reading it, so one that is right is not written again.
+        let is_stale = |path: &&PathBuf| {
+            fs::read(path).ok().as_deref() != Some(confinement::PROFILE.as_bytes())
+        };
+        if let Some(path) = profile.as_ref().filter(is_stale) {
+            fs::write(path, confinement::PROFILE)
+                .with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        environment.extend(confinement::environment(profile.as_deref()));
+    }
+    Ok(environment)
+}
+
+impl Protection {
+    /// Completes the sentence "The ROS side is …".
+    pub fn describe(self) -> String {
+        match self {
+            Protection::Enforce if self.is_confined() => {
+                "under SROS 2 Enforce, and confined to localhost".into()
+            }
+            Protection::Enforce => "under SROS 2 Enforce".into(),
+            Protection::Localhost => "confined to localhost, without SROS 2".into(),
+            Protection::Unprotected => format!(
+                "NOT protected: whoever can reach {} can read the gains and drive the motor",
+                middleware::name()
+            ),
+        }
+    }
+
+    /// Whether the node keeps to loopback. Under SROS 2 it does so when ROS is told to look no
+    /// further than this machine.
+    pub(crate) fn is_confined(self) -> bool {
+        let range = variable("ROS_AUTOMATIC_DISCOVERY_RANGE");
+        let peers = variable("ROS_STATIC_PEERS").or(variable("ROS_DISCOVERY_SERVER"));
+        match self {
+            Protection::Enforce => {
+                range.is_some_and(|range| range == "LOCALHOST") && peers.is_none()
+            }
+            Protection::Localhost => true,
+            Protection::Unprotected => false,
+        }
+    }
+}
+
+impl fmt::Display for Protection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Mode::Enforce => "enforce",
-            Mode::Localhost => "localhost",
+            Protection::Enforce => "enforce",
+            Protection::Localhost => "localhost",
+            Protection::Unprotected => "unprotected",
         })
     }
 }
 
-/// The environment for SROS 2, once the enclave is seen to fit. `ROS_SECURITY_KEYSTORE` comes before
-/// `keystore`.
-pub(crate) fn enforce(keystore: Option<&Path>, enclave: &str, domain: u32) -> Result<Environment> {
-    let from_environment = env::var_os("ROS_SECURITY_KEYSTORE").filter(|path| !path.is_empty());
-    let Some(keystore) = from_environment
-        .map(PathBuf::from)
-        .or(keystore.map(Into::into))
-    else {
-        bail!(
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Mode::Enforce => Protection::Enforce.fmt(f),
+            Mode::Localhost => Protection::Localhost.fmt(f),
+        }
+    }
+}
+
+/// `ROS_SECURITY_KEYSTORE`, or else `fallback`.
+pub(crate) fn find_keystore(fallback: Option<&Path>) -> Result<PathBuf> {
+    let chosen = variable("ROS_SECURITY_KEYSTORE").map(PathBuf::from);
+    chosen.or(fallback.map(Into::into)).with_context(|| {
+        format!(
             "the ROS side runs under SROS 2, and has no keystore: set ROS_SECURITY_KEYSTORE to \
              one from `splitloop keys`, or set {VARIABLE}=localhost to keep ROS on this machine"
-        );
-    };
+        )
+    })
+}
+
+/// The environment for SROS 2, once the enclave is seen to fit.
+pub(crate) fn enforce(keystore: &Path, enclave: &str, domain: u32) -> Result<Environment> {
     let folder = keystore
         .join("enclaves")
         .join(enclave.trim_start_matches('/'));
@@ -79,47 +170,48 @@ pub(crate) fn enforce(keystore: Option<&Path>, enclave: &str, domain: u32) -> Re
     ])
 }
 
-fn choose(setting: &str, demanded: bool, supported: impl Fn() -> bool) -> Result<Mode> {
+/// `setting` is [`VARIABLE`]'s value, and `demanded` says whether `ROS_SECURITY_ENABLE` is true.
+fn choose(
+    setting: &str,
+    demanded: bool,
+    middleware: &str,
+    has_security: impl Fn() -> bool,
+) -> Result<Protection> {
+    ensure!(
+        !middleware.is_empty(),
+        "no ROS middleware can be loaded: check RMW_IMPLEMENTATION"
+    );
+    if !middleware::TRUSTED.contains(&middleware) {
+        ensure!(
+            setting.strip_prefix("unprotected:") == Some(middleware) && !demanded,
+            "{middleware} is not known to honour SROS 2 or to stay on this machine, so anyone on \
+             the network might read the gains and drive the motor. Set \
+             RMW_IMPLEMENTATION=rmw_fastrtps_cpp. Or, if you protect it yourself, leave \
+             ROS_SECURITY_ENABLE unset and set {VARIABLE}=unprotected:{middleware}"
+        );
+        return Ok(Protection::Unprotected);
+    }
     let required = match setting {
         "" | "localhost" => demanded,
         "enforce" => true,
-        other => bail!("{VARIABLE} is '{other}': it must be enforce or localhost, or unset"),
+        other => bail!(
+            "{VARIABLE} is '{other}': with {middleware} it must be enforce or localhost, or unset"
+        ),
     };
-    if (required || setting.is_empty()) && supported() {
-        return Ok(Mode::Enforce);
+    if (required || setting.is_empty()) && has_security() {
+        return Ok(Protection::Enforce);
     }
+    let asker = if demanded {
+        "ROS_SECURITY_ENABLE"
+    } else {
+        VARIABLE
+    };
     ensure!(
         !required,
-        "{} asks for SROS 2, but this ROS middleware was built without security. \
-         Unset it to keep the ROS side on this machine instead",
-        if demanded {
-            "ROS_SECURITY_ENABLE"
-        } else {
-            VARIABLE
-        }
+        "{asker} asks for SROS 2, but this ROS middleware was built without security. \
+         Unset it to keep the ROS side on this machine instead"
     );
-    Ok(Mode::Localhost)
-}
-
-fn supported() -> bool {
-    // Asking for its name loads the middleware.
-    let middleware = context::middleware();
-    // Fast DDS's text is in librmw_fastrtps_shared_cpp, beside librmw_fastrtps_cpp.
-    let family = format!(
-        "/librmw_{}",
-        middleware.split('_').nth(1).unwrap_or_default()
-    );
-    let maps = fs::read_to_string("/proc/self/maps").unwrap_or_default();
-    let mut libraries: Vec<&str> = (maps.lines())
-        .filter_map(|line| line.find('/').map(|start| &line[start..]))
-        .filter(|path| path.contains(&family))
-        .collect();
-    libraries.dedup();
-    !libraries.iter().any(|path| {
-        let bytes = fs::read(path).unwrap_or_default();
-        let text = String::from_utf8_lossy(&bytes);
-        REFUSALS.iter().any(|refusal| text.contains(refusal))
-    })
+    Ok(Protection::Localhost)
 }
 
 /// The middleware's own message for each of these is that it could not create a participant.
@@ -149,16 +241,37 @@ mod tests {
 
     #[test]
     fn security_that_was_asked_for_is_never_dropped() {
-        assert_eq!(choose("", false, || true).unwrap(), Mode::Enforce);
-        assert_eq!(choose("", false, || false).unwrap(), Mode::Localhost);
+        let fast_dds = |setting, demanded, has_security| {
+            choose(setting, demanded, "rmw_fastrtps_cpp", || has_security).ok()
+        };
+        assert_eq!(fast_dds("", false, true), Some(Protection::Enforce));
+        assert_eq!(fast_dds("", false, false), Some(Protection::Localhost));
         assert_eq!(
-            choose("localhost", false, || true).unwrap(),
-            Mode::Localhost
+            fast_dds("localhost", false, true),
+            Some(Protection::Localhost)
         );
-        assert_eq!(choose("localhost", true, || true).unwrap(), Mode::Enforce);
-        assert!(choose("enforce", false, || false).is_err());
-        assert!(choose("localhost", true, || false).is_err());
-        assert!(choose("permissive", false, || true).is_err());
+        assert_eq!(fast_dds("localhost", true, true), Some(Protection::Enforce));
+        assert_eq!(fast_dds("enforce", false, false), None);
+        assert_eq!(fast_dds("localhost", true, false), None);
+        assert_eq!(fast_dds("permissive", false, true), None);
+        assert_eq!(fast_dds("unprotected:rmw_fastrtps_cpp", false, true), None);
+    }
+
+    #[test]
+    fn another_middleware_runs_only_if_the_user_names_it() {
+        let zenoh = |setting, demanded| choose(setting, demanded, "rmw_zenoh_cpp", || true).ok();
+        for setting in [
+            "",
+            "enforce",
+            "localhost",
+            "unprotected",
+            "unprotected:rmw_other",
+        ] {
+            assert_eq!(zenoh(setting, false), None, "{setting}");
+        }
+        let named = "unprotected:rmw_zenoh_cpp";
+        assert_eq!(zenoh(named, false), Some(Protection::Unprotected));
+        assert_eq!(zenoh(named, true), None);
     }
 
     #[test]

@@ -1,12 +1,14 @@
 //! From the command line and parameter files to a node's name and parameters.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use anyhow::{Context, Result};
+use serde::Deserialize;
 use splitloop_params::{ParamFile, Params, Spec, Value};
 
 use crate::args::{Args, Source};
-use crate::realtime;
+use crate::realtime::{self, Realtime};
 
 /// Longer lists are logged by their length.
 const LONGEST_LOGGED: usize = 8;
@@ -17,12 +19,27 @@ pub fn specs() -> Vec<Spec> {
     specs.push(Spec::boolean(
         "use_sim_time",
         false,
-        "Accepted because launch files set it on every node. Splitloop always uses the system clock.",
+        "Take the time from /clock. Only the client does, with an io.input other than encoders.",
     ));
     specs
 }
 
-pub struct Settings {
+/// The values of [`specs`], and the keystore of a node that has links.
+#[derive(Deserialize)]
+pub struct CommonSettings {
+    pub realtime: Realtime,
+    pub use_sim_time: bool,
+    link: Option<LinkKeys>,
+}
+
+#[derive(Deserialize)]
+struct LinkKeys {
+    #[serde(default)]
+    keystore: String,
+}
+
+/// What a node's command line and parameter files come to.
+pub struct Startup {
     /// The node's name before remapping.
     pub default_name: String,
     pub params: Params,
@@ -34,12 +51,19 @@ enum Loaded<'a> {
     Assignment(Option<&'a str>, &'a str, &'a Value),
 }
 
-impl Settings {
+impl CommonSettings {
+    pub fn keystore(&self) -> Option<&Path> {
+        let path = &self.link.as_ref()?.keystore;
+        (!path.is_empty()).then(|| Path::new(path))
+    }
+}
+
+impl Startup {
     pub fn load(
         args: &Args,
         declared: Vec<Spec>,
         name_for: impl Fn(&Params) -> String,
-    ) -> Result<Settings> {
+    ) -> Result<Startup> {
         let sources = args.sources.iter().map(|source| match source {
             Source::File(path) => Ok(Loaded::File(ParamFile::read(path)?)),
             Source::Assignment { node, name, value } => {
@@ -64,10 +88,6 @@ impl Settings {
             if let (Some(only), None) = (fitting.next(), fitting.next()) {
                 settings = only;
             }
-        }
-        if settings.params.boolean("use_sim_time") {
-            let warning = "use_sim_time has no effect: stamps and periods follow the system clock";
-            settings.warnings.push(warning.into());
         }
         Ok(settings)
     }
@@ -95,7 +115,7 @@ pub fn show(name: &str, value: &Value) -> String {
     }
 }
 
-fn apply(args: &Args, sources: &[Loaded], mut params: Params, default: &str) -> Result<Settings> {
+fn apply(args: &Args, sources: &[Loaded], mut params: Params, default: &str) -> Result<Startup> {
     let full_name = args.full_name(default);
     let mut warnings = Vec::new();
     for source in sources {
@@ -117,7 +137,7 @@ fn apply(args: &Args, sources: &[Loaded], mut params: Params, default: &str) -> 
             Loaded::Assignment(_, name, value) => params.set(name, value.clone()).context("-p")?,
         }
     }
-    Ok(Settings {
+    Ok(Startup {
         default_name: default.into(),
         params,
         warnings,
@@ -142,14 +162,14 @@ mod tests {
 
     use super::*;
 
-    fn party(file_text: &str, more: &[&str]) -> Settings {
+    fn party(file_text: &str, more: &[&str]) -> Startup {
         let mut file = tempfile::NamedTempFile::new().unwrap();
         file.write_all(file_text.as_bytes()).unwrap();
         let words = ["--ros-args", "--params-file", file.path().to_str().unwrap()];
         let words: Vec<String> = words.iter().chain(more).map(|&word| word.into()).collect();
         let specs = vec![Spec::integer("index", 0, ""), Spec::integer("port", 0, "")];
         let name = |params: &Params| format!("party{}", params.integer("index"));
-        Settings::load(&Args::parse(&words).unwrap(), specs, name).unwrap()
+        Startup::load(&Args::parse(&words).unwrap(), specs, name).unwrap()
     }
 
     #[test]

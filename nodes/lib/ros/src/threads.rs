@@ -8,6 +8,8 @@ use std::{future, io, mem};
 
 use tokio::sync::mpsc;
 
+use crate::logger::LogWriter;
+
 /// A message wakes the spin thread at once. This only bounds how long stopping takes, as r2r offers
 /// no way to interrupt a wait.
 const STOP_CHECK: Duration = Duration::from_millis(100);
@@ -24,6 +26,8 @@ pub struct Spinning {
         mpsc::UnboundedSender<&'static str>,
         mpsc::UnboundedReceiver<&'static str>,
     ),
+    /// Dropped after the workers have stopped, so that their last lines are written.
+    _log: LogWriter,
 }
 
 struct Worker {
@@ -35,10 +39,15 @@ struct Worker {
 struct Ended(&'static str, mpsc::UnboundedSender<&'static str>);
 
 impl Spinning {
-    pub(crate) fn start(mut node: r2r::Node, mut drains: Vec<Drain>) -> io::Result<Spinning> {
+    pub(crate) fn start(
+        mut node: r2r::Node,
+        mut drains: Vec<Drain>,
+        log: LogWriter,
+    ) -> io::Result<Spinning> {
         let mut spinning = Spinning {
             workers: Vec::new(),
             ended: mpsc::unbounded_channel(),
+            _log: log,
         };
         let stopping = Arc::new(AtomicBool::new(false));
         let stop = stopping.clone();

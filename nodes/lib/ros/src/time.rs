@@ -5,6 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use r2r::builtin_interfaces::msg::Time;
 use r2r::std_msgs::msg::Header;
 
+/// The system clock's time.
 pub fn now() -> Time {
     let since = SystemTime::now()
         .duration_since(UNIX_EPOCH)

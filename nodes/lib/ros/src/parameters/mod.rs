@@ -3,11 +3,11 @@
 mod messages;
 mod update;
 
-use std::iter;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::Duration;
+use std::{iter, mem};
 
 use anyhow::Result;
 use r2r::WrappedServiceTypeSupport;
@@ -24,8 +24,8 @@ use update::Refusal;
 
 /// Requests that may wait behind a slow handler. One more goes unanswered, as if the node were away.
 const QUEUE_LIMIT: usize = 256;
-/// How often to look for the first subscriber to `/parameter_events`.
-const ANNOUNCE_CHECK: Duration = Duration::from_millis(500);
+/// How often to look for a new subscriber to `/parameter_events`.
+const ANNOUNCE_CHECK: Duration = Duration::from_millis(250);
 
 pub type Handler = Box<dyn FnMut(&Params, &[String], bool) -> Result<(), ParamError> + Send>;
 type Job = Box<dyn FnOnce(&mut Server) + Send>;
@@ -142,16 +142,14 @@ impl Queue {
 impl Server {
     pub fn serve(mut self, queue: Queue) {
         realtime::run_in_background();
-        let mut announced = false;
+        let mut listeners = 0;
         while !queue.stopping.load(Ordering::SeqCst) {
-            let job = match announced {
-                true => queue.receiver.recv().map_err(RecvTimeoutError::from),
-                false => queue.receiver.recv_timeout(ANNOUNCE_CHECK),
-            };
-            // The topic is volatile, so the starting values wait for someone to hear them. That
-            // way a bag begins with them.
-            if !announced && self.events.subscribers() > 0 {
-                announced = true;
+            let job = queue.receiver.recv_timeout(ANNOUNCE_CHECK);
+            // The topic is volatile, so each new subscriber is told the values, and a bag begins
+            // with them. Once is not enough: every rclcpp node subscribes for its own purposes,
+            // and the recorder's does so before it records.
+            let listened = mem::replace(&mut listeners, self.events.subscribers());
+            if listeners > listened {
                 let names = self.params.specs().iter().map(|spec| &spec.name);
                 self.publish(self.parameters(names), Vec::new());
             }
