@@ -15,8 +15,8 @@ mod supervisor;
 
 pub use linear::{LinearModel, LinearPlant};
 pub use pendulum::{MODELS, Pendulum, linear_model};
-pub use rig::{Rig, RigError, Sample};
+pub use rig::{Rig, RigError, RigErrorKind, Sample};
 pub use sampler::{Command, Counters, Outcome, Sampler};
 pub use settings::{RigSettings, Settings, specs};
 pub use simulated::SimulatedPendulum;
-pub use supervisor::{Fault, Limits, State};
+pub use supervisor::{Fault, Limits, SETTLING_SESSION, State};

@@ -75,6 +75,7 @@ impl Pendulum {
         }
     };
 
+    /// The pendulum that has one of the names in [`MODELS`].
     pub fn named(name: &str) -> Option<Pendulum> {
         match name {
             "srv02" => Some(Pendulum::SRV02),

@@ -7,12 +7,24 @@ pub trait Rig: Send {
     /// The number of values in a command.
     fn inputs(&self) -> usize;
 
+    /// The magnitude at which the rig itself clips a command, as an amplifier does.
+    fn max_command(&self) -> f64 {
+        f64::INFINITY
+    }
+
     /// Called once a period before the first sample, until it returns true.
     fn prepare(&mut self) -> Result<bool, RigError> {
         Ok(true)
     }
 
+    /// Fills `sample` from the sensors. An error stops the motor until the fault is reset.
     fn read(&mut self, sample: &mut Sample) -> Result<(), RigError>;
+
+    /// Whether the last reading found the motor stalled. That alone is no fault, as it can pass,
+    /// but it is given as the cause of a fall or a saturation that comes with it.
+    fn is_stalled(&self) -> bool {
+        false
+    }
 
     /// Applies a command until the next call of this or of [`release`](Rig::release).
     fn drive(&mut self, command: &[f64]) -> Result<(), RigError>;
@@ -52,8 +64,27 @@ pub struct Sample {
 
 /// Why a rig cannot do what was asked, in words for its user.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct RigError(String);
+#[error("{message}")]
+pub struct RigError {
+    kind: RigErrorKind,
+    message: String,
+}
+
+/// The kinds of [`RigError`] that a program may want to tell apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RigErrorKind {
+    /// The vendor's library or the card cannot be opened.
+    Unavailable,
+    /// The card stopped the motor because the node fell silent.
+    WatchdogExpired,
+    /// The amplifier has shut itself down.
+    AmplifierFault,
+    /// The motor is driven and does not turn.
+    Stalled,
+    /// Any other cause.
+    Other,
+}
 
 impl Sample {
     pub(crate) fn set_counts(&mut self, counts: [i32; 2], per_turn: [u32; 2]) {
@@ -67,8 +98,20 @@ impl Sample {
 }
 
 impl RigError {
+    /// An error of the kind [`RigErrorKind::Other`].
     pub fn new(message: impl Into<String>) -> RigError {
-        RigError(message.into())
+        RigError::of_kind(RigErrorKind::Other, message)
+    }
+
+    /// An error that programs can recognise.
+    pub fn of_kind(kind: RigErrorKind, message: impl Into<String>) -> RigError {
+        let message = message.into();
+        RigError { kind, message }
+    }
+
+    /// What went wrong, for code to match on.
+    pub fn kind(&self) -> RigErrorKind {
+        self.kind
     }
 }
 

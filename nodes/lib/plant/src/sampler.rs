@@ -27,23 +27,28 @@ pub struct Sampler {
 /// The controller's answer to one sample.
 #[derive(Clone, Copy, Debug)]
 pub struct Command<'a> {
+    /// The step of the sample that it answers.
     pub step: u64,
     /// Changes whenever the controller starts from its initial state.
     pub session: u64,
+    /// One for each of the plant's inputs.
     pub values: &'a [f64],
-    /// s since the newest sample was read.
+    /// Seconds since the newest sample was read.
     pub latency: f64,
 }
 
 /// What became of one sample.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Outcome {
+    /// The sample's number, from 0.
     pub step: u64,
-    /// s; `None` if no command came in time.
+    /// Seconds from the sample to its command; `None` if no command came in time.
     pub latency: Option<f64>,
     /// The motor was engaged and no command came in time.
     pub missed: bool,
+    /// The motor's state for this sample.
     pub state: State,
+    /// The cause, while the state is [`State::Fault`].
     pub fault: Option<Fault>,
     /// What the motor got for this sample, after limits.
     pub applied: Vec<f64>,
@@ -54,6 +59,7 @@ pub struct Outcome {
 pub struct Counters {
     /// Steps that are closed.
     pub steps: u64,
+    /// Steps at which the motor was engaged and no command came in time.
     pub missed: u64,
     /// Commands that were late, repeated, or for a step not yet read.
     pub dropped: u64,
@@ -64,11 +70,12 @@ struct OpenStep {
     was_read: bool,
     latency: Option<f64>,
     has_pending: bool,
-    /// s of this period that a simulated rig has already moved through.
+    /// Seconds of this period that a simulated rig has already moved through.
     advanced: f64,
 }
 
 impl Sampler {
+    /// A sampler that has read nothing yet. `rig` usually comes from [`Settings::open_rig`].
     pub fn new(rig: Box<dyn Rig>, settings: &Settings) -> Sampler {
         let supervisor = Supervisor::new(settings.limits, rig.inputs(), settings.start_enabled);
         Sampler {
@@ -127,8 +134,9 @@ impl Sampler {
             self.actuate();
             self.record();
         } else {
+            // What is in force now, which a limit or a stop may have changed since the command came.
+            self.record();
             if unanswered {
-                self.record();
                 self.supervisor.miss();
                 if self.outcome.missed {
                     self.outcome.state = State::Holding;
@@ -167,7 +175,6 @@ impl Sampler {
                 self.supervisor.apply(command.values);
             }
             self.actuate();
-            self.record();
         }
         true
     }
@@ -192,6 +199,13 @@ impl Sampler {
     pub fn disable(&mut self) -> Result<(), RigError> {
         self.supervisor.set_enabled(false);
         self.release()
+    }
+
+    /// Follows a managed node's state. While it is not active the motor is at zero, whether or not
+    /// it is enabled, and samples are still read.
+    pub fn set_active(&mut self, active: bool) -> Result<(), RigError> {
+        self.supervisor.set_active(active);
+        if active { Ok(()) } else { self.release() }
     }
 
     /// Returns the fault that was cleared, if there was one.
@@ -229,6 +243,7 @@ impl Sampler {
         &self.outcome
     }
 
+    /// What the motor is doing now.
     pub fn state(&self) -> State {
         self.supervisor.state()
     }
@@ -245,10 +260,14 @@ impl Sampler {
             (state @ State::Waiting, _) => {
                 format!("{state}: {}", self.supervisor.waiting_because())
             }
+            (state, _) if !self.supervisor.is_active() => {
+                format!("{state}: the node is not active")
+            }
             (state, _) => state.to_string(),
         }
     }
 
+    /// Totals since the start.
     pub fn counters(&self) -> Counters {
         self.counters
     }
@@ -260,7 +279,7 @@ impl Sampler {
             ..OpenStep::default()
         });
         match result {
-            Ok(()) => self.supervisor.observe(&self.sample),
+            Ok(()) => self.supervisor.observe(&self.sample, self.rig.is_stalled()),
             Err(error) => self.supervisor.trip(error.into()),
         }
     }
@@ -294,9 +313,16 @@ impl Sampler {
 
     fn record(&mut self) {
         self.outcome.state = self.supervisor.state();
-        self.outcome.fault = self.supervisor.fault().cloned();
+        // Copying a rig's error allocates, so it is done once and not at every step.
+        if self.outcome.fault.as_ref() != self.supervisor.fault() {
+            self.outcome.fault = self.supervisor.fault().cloned();
+        }
+        let limit = self.rig.max_command();
+        let output = self.supervisor.output().iter();
         self.outcome.applied.clear();
-        self.outcome.applied.extend(self.supervisor.output());
+        self.outcome
+            .applied
+            .extend(output.map(|value| value.clamp(-limit, limit)));
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 
+use serde::Deserialize;
 use splitloop_params::{ParamError, Params, Spec};
 
 use crate::supervisor::AngleLimits;
@@ -12,23 +13,77 @@ use crate::{
 /// Checked settings. The defaults are the paper's experiment, simulated.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
+    /// What to drive.
     pub rig: RigSettings,
-    /// s.
+    /// The sampling period, in s.
     pub period: f64,
     /// Whether a command waits for the next step.
     pub delayed: bool,
     /// Whether time stands still while a sample waits for its command.
     pub lockstep: bool,
+    /// Whether the motor may engage before it is told to.
     pub start_enabled: bool,
+    /// The safety rules' limits.
     pub limits: Limits,
 }
 
 /// Which rig to open.
 #[derive(Clone, Debug, PartialEq)]
 pub enum RigSettings {
-    Simulated { model: Pendulum, hold_angle: f64 },
-    Linear { model: LinearModel, x0: Vec<f64> },
+    /// The nonlinear pendulum, with a simulated operator.
+    Simulated {
+        /// Its constants.
+        model: Pendulum,
+        /// Where the operator holds it until the motor engages, in rad from upright.
+        hold_angle: f64,
+    },
+    /// A simulated linear plant.
+    Linear {
+        /// Its matrices.
+        model: LinearModel,
+        /// Its initial state.
+        x0: Vec<f64>,
+    },
+    /// Real hardware.
     Quanser(quanser::Settings),
+}
+
+/// The parameters as they are declared.
+#[derive(Deserialize)]
+struct Declared {
+    rig: RigKind,
+    model: String,
+    period: f64,
+    delay_steps: u8,
+    lockstep: bool,
+    simulation: Simulation,
+    safety: Safety,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum RigKind {
+    Simulated,
+    Linear,
+    Quanser,
+}
+
+#[derive(Deserialize)]
+struct Simulation {
+    hold_angle: f64,
+}
+
+#[derive(Deserialize)]
+struct Safety {
+    start_enabled: bool,
+    voltage_limit: f64,
+    input_limit: f64,
+    arm_limit: f64,
+    engage_angle: f64,
+    fall_angle: f64,
+    warmup_time: f64,
+    hold_time: f64,
+    saturation_time: f64,
 }
 
 /// Every parameter that [`Settings::from_params`] reads.
@@ -40,6 +95,7 @@ pub fn specs() -> Vec<Spec> {
 }
 
 impl Settings {
+    /// Reads parameters declared by [`specs`]. An error names the parameter, and its place in a file.
     pub fn from_params(params: &Params) -> Result<Settings, ParamError> {
         Settings::check(params).map_err(|error| params.locate(error))
     }
@@ -60,31 +116,30 @@ impl Settings {
     }
 
     fn check(params: &Params) -> Result<Settings, ParamError> {
-        let period = params.number("period");
-        let lockstep = params.boolean("lockstep");
-        let rig = match params.text("rig") {
-            "linear" => {
+        let declared: Declared = params.to()?;
+        let rig = match declared.rig {
+            RigKind::Linear => {
                 let (model, x0) = LinearModel::from_params(params)?;
                 RigSettings::Linear { model, x0 }
             }
-            "quanser" if lockstep => {
+            RigKind::Quanser if declared.lockstep => {
                 let cause = "a real rig cannot wait for commands: it needs a simulated one";
                 return Err(ParamError::new("lockstep", cause));
             }
-            "quanser" => RigSettings::Quanser(quanser::Settings::from_params(params)?),
-            _ => RigSettings::Simulated {
-                model: Pendulum::named(params.text("model"))
+            RigKind::Quanser => RigSettings::Quanser(quanser::Settings::from_params(params)?),
+            RigKind::Simulated => RigSettings::Simulated {
+                model: Pendulum::named(&declared.model)
                     .ok_or_else(|| ParamError::new("model", "no such model"))?,
-                hold_angle: params.number("simulation.hold_angle"),
+                hold_angle: declared.simulation.hold_angle,
             },
         };
         Ok(Settings {
-            limits: limits(params, &rig, period)?,
+            limits: limits(&declared.safety, &rig, declared.period)?,
             rig,
-            period,
-            delayed: params.integer("delay_steps") == 1,
-            lockstep,
-            start_enabled: params.boolean("safety.start_enabled"),
+            period: declared.period,
+            delayed: declared.delay_steps == 1,
+            lockstep: declared.lockstep,
+            start_enabled: declared.safety.start_enabled,
         })
     }
 }
@@ -95,11 +150,11 @@ pub(crate) fn steps_in(seconds: f64, period: f64) -> u64 {
     (seconds / period - 1e-9).ceil() as u64
 }
 
-fn limits(params: &Params, rig: &RigSettings, period: f64) -> Result<Limits, ParamError> {
-    let steps = |name| steps_in(params.number(name), period);
-    let hold_steps = steps("safety.hold_time");
+fn limits(safety: &Safety, rig: &RigSettings, period: f64) -> Result<Limits, ParamError> {
+    let steps = |seconds| steps_in(seconds, period);
+    let hold_steps = steps(safety.hold_time);
     if let RigSettings::Linear { .. } = rig {
-        let limit = params.number("safety.input_limit");
+        let limit = safety.input_limit;
         return Ok(Limits {
             command: if limit > 0.0 { limit } else { f64::INFINITY },
             hold_steps,
@@ -109,9 +164,9 @@ fn limits(params: &Params, rig: &RigSettings, period: f64) -> Result<Limits, Par
         });
     }
     let angles = AngleLimits {
-        arm: params.number("safety.arm_limit"),
-        engage: params.number("safety.engage_angle"),
-        fall: params.number("safety.fall_angle"),
+        arm: safety.arm_limit,
+        engage: safety.engage_angle,
+        fall: safety.fall_angle,
     };
     if angles.engage >= angles.fall {
         let cause = format!(
@@ -121,10 +176,10 @@ fn limits(params: &Params, rig: &RigSettings, period: f64) -> Result<Limits, Par
         return Err(ParamError::new("safety.engage_angle", cause));
     }
     Ok(Limits {
-        command: params.number("safety.voltage_limit"),
+        command: safety.voltage_limit,
         hold_steps,
-        warmup_steps: steps("safety.warmup_time"),
-        saturation_steps: steps("safety.saturation_time"),
+        warmup_steps: steps(safety.warmup_time),
+        saturation_steps: steps(safety.saturation_time),
         angles: Some(angles),
     })
 }

@@ -19,6 +19,7 @@ pub struct SimulatedPendulum {
 }
 
 impl SimulatedPendulum {
+    /// A pendulum with no operator.
     pub fn new(model: Pendulum) -> SimulatedPendulum {
         SimulatedPendulum {
             model,
@@ -46,6 +47,10 @@ impl SimulatedPendulum {
 impl Rig for SimulatedPendulum {
     fn inputs(&self) -> usize {
         1
+    }
+
+    fn max_command(&self) -> f64 {
+        self.model.max_voltage
     }
 
     fn read(&mut self, sample: &mut Sample) -> Result<(), RigError> {

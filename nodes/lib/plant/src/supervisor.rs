@@ -2,17 +2,22 @@
 
 use std::fmt;
 
-use crate::{RigError, Sample};
+use crate::{RigError, RigErrorKind, Sample};
+
+/// The session of a command that answers its sample but is not to be applied, because a controller
+/// that has restarted is still settling. The motor waits at zero.
+pub const SETTLING_SESSION: u64 = u64::MAX;
 
 /// What the motor is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
     /// At zero until the engagement rule is met.
     Waiting,
+    /// Commands drive the motor.
     Engaged,
     /// A command was missed, and the last one is held.
     Holding,
-    /// At zero until it is enabled.
+    /// At zero until it is enabled, and the node is active.
     Disabled,
     /// At zero until the fault is reset.
     Fault,
@@ -21,16 +26,27 @@ pub enum State {
 /// Why the motor stopped and stays stopped. Angles are in radians.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Fault {
+    /// The pendulum was this far from upright.
     #[error("the pendulum fell: {:.1}° from upright is past safety.fall_angle", .0.to_degrees())]
     Fell(f64),
+    /// The arm was this far from its centre.
     #[error("the arm ran to {:.1}°, past safety.arm_limit", .0.to_degrees())]
     ArmTravel(f64),
+    /// The command stayed at its limit for too long.
     #[error("the voltage stayed at its limit for longer than safety.saturation_time")]
     Saturated,
+    /// A command was infinite or NaN.
     #[error("a command was not a finite number")]
     NotFinite,
+    /// A command was meant for another plant.
     #[error("a command had {given} values, but the plant takes {needed}")]
-    WrongSize { given: usize, needed: usize },
+    WrongSize {
+        /// The number of values in the command.
+        given: usize,
+        /// The number of the plant's inputs.
+        needed: usize,
+    },
+    /// The rig itself failed.
     #[error(transparent)]
     Rig(#[from] RigError),
 }
@@ -56,7 +72,11 @@ pub(crate) struct AngleLimits {
 
 pub(crate) struct Supervisor {
     limits: Limits,
+    /// Set by the operator's services.
     enabled: bool,
+    /// Set by the node's lifecycle. The motor needs both.
+    active: bool,
+    stalled: bool,
     fault: Option<Fault>,
     driving: bool,
     /// Zero unless driving.
@@ -77,6 +97,8 @@ impl Supervisor {
         Supervisor {
             limits,
             enabled,
+            active: true,
+            stalled: false,
             fault: None,
             driving: false,
             output: vec![0.0; inputs],
@@ -88,7 +110,8 @@ impl Supervisor {
         }
     }
 
-    pub fn observe(&mut self, sample: &Sample) {
+    pub fn observe(&mut self, sample: &Sample, stalled: bool) {
+        self.stalled = stalled;
         self.obstacle = None;
         let Some(limits) = self.limits.angles else {
             return;
@@ -128,7 +151,7 @@ impl Supervisor {
 
     pub fn apply(&mut self, values: &[f64]) {
         self.misses = 0;
-        if !self.is_ready() {
+        if !self.is_ready() || self.session == Some(SETTLING_SESSION) {
             return;
         }
         if !self.driving && self.warmed < self.limits.warmup_steps {
@@ -161,6 +184,13 @@ impl Supervisor {
 
     /// Keeps the first cause: what follows it is usually its consequence.
     pub fn trip(&mut self, fault: Fault) {
+        let fault = match fault {
+            Fault::Fell(_) | Fault::Saturated if self.stalled => {
+                let message = format!("the motor is stalled, and so {fault}");
+                RigError::of_kind(RigErrorKind::Stalled, message).into()
+            }
+            fault => fault,
+        };
         self.fault.get_or_insert(fault);
         self.disengage();
     }
@@ -174,6 +204,17 @@ impl Supervisor {
         if !enabled {
             self.disengage();
         }
+    }
+
+    pub fn set_active(&mut self, active: bool) {
+        self.active = active;
+        if !active {
+            self.disengage();
+        }
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.active
     }
 
     pub fn set_limits(&mut self, limits: Limits) {
@@ -191,7 +232,7 @@ impl Supervisor {
     pub fn state(&self) -> State {
         match (self.driving, self.misses) {
             _ if self.fault.is_some() => State::Fault,
-            _ if !self.enabled => State::Disabled,
+            _ if !self.enabled || !self.active => State::Disabled,
             (false, _) => State::Waiting,
             (true, 0) => State::Engaged,
             (true, _) => State::Holding,
@@ -200,7 +241,7 @@ impl Supervisor {
 
     /// Whether the motor is engaged, or lacks only commands to engage.
     pub fn is_ready(&self) -> bool {
-        self.driving || (self.enabled && self.fault.is_none() && self.obstacle.is_none())
+        self.driving || (self.state() == State::Waiting && self.obstacle.is_none())
     }
 
     pub fn is_driving(&self) -> bool {
@@ -211,6 +252,8 @@ impl Supervisor {
     pub fn waiting_because(&self) -> &'static str {
         if self.session.is_none() || self.misses > 0 {
             "no commands arrive in time"
+        } else if self.session == Some(SETTLING_SESSION) {
+            self.obstacle.unwrap_or("the controller is settling")
         } else {
             self.obstacle.unwrap_or("the controller is warming up")
         }

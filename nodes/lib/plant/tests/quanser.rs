@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 
 use common::Loop;
 use common::card::Card;
-use splitloop_plant::State;
+use splitloop_plant::{Fault, RigErrorKind, State};
 
 const ENABLE: &str = "quanser.enable_channels=[0]";
 
@@ -83,7 +83,8 @@ fn what_is_missing_is_named() {
         ),
         ("quanser.library=libm.so.6", "hil_open"),
         ("quanser.identifier=/no/card", "The test card is absent"),
-        ("quanser.board=q8_usb", "cannot open q8_usb"),
+        ("quanser.board=q8_usb", "cannot be opened from Linux"),
+        ("quanser.board=qube_servo3_usb", "plugged in"),
         (
             "quanser.encoder_channels=[0, 9]",
             "quanser.encoder_channels",
@@ -131,6 +132,29 @@ fn an_error_in_mid_run_stops_the_motor_until_the_reset() {
         running.sampler.reset_fault().unwrap();
         running.run_until(State::Engaged);
         assert!(running.sway(100) < 3.0);
+    }
+}
+
+#[test]
+fn a_qube_servo_3_reports_its_stall_and_its_amplifier_as_the_cause() {
+    for (input, kind) in [
+        ("amplifier_fault", RigErrorKind::AmplifierFault),
+        ("stall_error", RigErrorKind::Stalled),
+        ("stall", RigErrorKind::Stalled),
+    ] {
+        let card = Card::new("qube_servo3_usb", &[]);
+        let mut running = card.driving(&[ENABLE, "quanser.counts_per_turn=[2048, 2048]"]);
+        card.tell(&format!("set {input} 1"));
+        if input == "stall" {
+            assert_eq!(running.answer(&[0.01]).fault, None, "a stall may pass");
+            card.tell("place 0 1");
+        }
+        let fault = running.step().fault;
+        assert!(
+            matches!(&fault, Some(Fault::Rig(error)) if error.kind() == kind),
+            "{fault:?}"
+        );
+        assert_eq!(card.status(["volts"]), [0.0]);
     }
 }
 

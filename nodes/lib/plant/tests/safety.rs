@@ -279,3 +279,26 @@ fn stopping_and_dropping_zero_the_motor() {
     drop(running);
     assert_eq!(rig.volts(), 0.0);
 }
+
+#[test]
+fn the_motor_waits_while_the_controller_settles() {
+    for delay in ["delay_steps=0", "delay_steps=1"] {
+        let mut running = Loop::new(&[delay]);
+        running.run_until(State::Engaged);
+        running.session = splitloop_plant::SETTLING_SESSION;
+        for _ in 0..200 {
+            let outcome = running.answer(&[1.0]);
+            assert_eq!((outcome.state, outcome.missed), (State::Waiting, false));
+            assert_eq!(outcome.applied, [0.0]);
+        }
+        assert!(running.sampler.describe().contains("settling"));
+        running.session = 2;
+        running.run_until(State::Engaged);
+    }
+}
+
+#[test]
+fn what_was_applied_allows_for_the_amplifiers_own_limit() {
+    let mut running = Loop::balancing(&["safety.voltage_limit=20"]);
+    assert_eq!(running.answer(&[15.0]).applied, [10.0]);
+}

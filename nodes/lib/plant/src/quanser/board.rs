@@ -2,7 +2,10 @@
 
 use super::Settings;
 use super::hil::Card;
-use crate::RigError;
+use crate::{RigError, RigErrorKind};
+
+/// The one card whose digital inputs are known to report on its motor.
+const QUBE_SERVO_3: &str = "qube_servo3_usb";
 
 /// An open card, at first with its motor at zero and its amplifier off. Dropping it restores that.
 pub struct Board {
@@ -81,6 +84,25 @@ impl Board {
         self.card.read_encoders(self.settings.encoder_channels)
     }
 
+    /// Whether the motor is stalled. It fails if the card has shut the motor down. Call it only
+    /// while the motor is driven: the amplifier's fault line means nothing while that is off.
+    pub fn check_motor(&mut self) -> Result<bool, RigError> {
+        if self.settings.board != QUBE_SERVO_3 {
+            return Ok(false);
+        }
+        let [amplifier_fault, stalled, stall_error] = self.card.read_digital([0, 1, 2])?;
+        if stall_error {
+            let message =
+                "the card reports that the motor has stalled: free the arm, then reset the fault";
+            return Err(RigError::of_kind(RigErrorKind::Stalled, message));
+        }
+        if amplifier_fault {
+            let message = "the card reports an amplifier fault, which is usually heat: let it cool, then reset the fault";
+            return Err(RigError::of_kind(RigErrorKind::AmplifierFault, message));
+        }
+        Ok(stalled)
+    }
+
     pub fn zero_counts(&mut self) -> Result<(), RigError> {
         self.card.zero_encoders(self.settings.encoder_channels)
     }
@@ -128,5 +150,5 @@ impl Drop for Board {
 }
 
 fn blame(parameter: &str) -> impl Fn(RigError) -> RigError {
-    move |error| RigError::new(format!("{parameter}: {error}"))
+    move |error| RigError::of_kind(error.kind(), format!("{parameter}: {error}"))
 }

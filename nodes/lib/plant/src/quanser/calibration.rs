@@ -19,7 +19,9 @@ const PULSE_TRAVEL: f64 = 10.0;
 pub trait Operator {
     /// Returns once the instruction has been carried out.
     fn ask(&mut self, instruction: &str) -> Result<(), RigError>;
+    /// Shows a finding.
     fn tell(&mut self, finding: &str);
+    /// Lets this much time pass.
     fn pause(&mut self, seconds: f64) -> Result<(), RigError>;
 }
 

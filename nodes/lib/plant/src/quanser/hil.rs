@@ -7,8 +7,18 @@ use std::ptr;
 
 use libloading::Library;
 
-use crate::RigError;
+use crate::{RigError, RigErrorKind};
 
+/// The library's usual name, and where it is looked for next. Without its development package the
+/// SDK may have only the name with a version.
+const LIBRARY_NAMES: [&str; 4] = [
+    "libhil.so",
+    "libhil.so.1",
+    "/opt/quanser/lib/libhil.so",
+    "/opt/quanser/lib/libhil.so.1",
+];
+/// Cards that Quanser does not list for its Linux SDK.
+const UNLISTED_BOARDS: [&str; 2] = ["q2_usb", "q8_usb"];
 /// `-QERR_HIL_WATCHDOG_CLEAR`, which Quanser's own generated code passes over when it opens a card.
 const CLEAR_UNSUPPORTED: i32 = -599;
 /// `DIGITAL_STATE_LOW` of the C enum `t_digital_state`.
@@ -18,6 +28,7 @@ type Handle = *mut c_void;
 type Plain = unsafe extern "C" fn(Handle) -> i32;
 /// Takes channel numbers, their count, and a buffer with one value for each.
 type Write<T> = unsafe extern "C" fn(Handle, *const u32, u32, *const T) -> i32;
+type Read<T> = unsafe extern "C" fn(Handle, *const u32, u32, *mut T) -> i32;
 type Open = unsafe extern "C" fn(*const c_char, *const c_char, *mut Handle) -> i32;
 type Directions = unsafe extern "C" fn(Handle, *const u32, u32, *const u32, u32) -> i32;
 type Message = unsafe extern "C" fn(*const c_char, i32, *mut c_char, usize) -> i32;
@@ -34,7 +45,7 @@ unsafe impl Send for Card {}
 struct Api {
     open: Function<Open>,
     close: Function<Plain>,
-    read_encoder: Function<unsafe extern "C" fn(Handle, *const u32, u32, *mut i32) -> i32>,
+    read_encoder: Function<Read<i32>>,
     set_encoder_counts: Function<Write<i32>>,
     write_analog: Function<Write<f64>>,
     write_digital: Function<Write<c_char>>,
@@ -44,6 +55,7 @@ struct Api {
     watchdog_stop: Function<Plain>,
     analog_expiry: Function<Write<f64>>,
     // Not every rig needs the rest.
+    read_digital: Result<Function<Read<c_char>>, RigError>,
     digital_expiry: Result<Function<Write<c_int>>, RigError>,
     directions: Result<Function<Directions>, RigError>,
     options: Result<Function<unsafe extern "C" fn(Handle, *const c_char, usize) -> i32>, RigError>,
@@ -65,10 +77,15 @@ impl Card {
         // SAFETY: both strings end in NUL, and they and `handle` outlive the call.
         let code = unsafe { (api.open.call)(kind.as_ptr(), which.as_ptr(), &mut handle) };
         api.check(api.open.name, code).map_err(|error| {
-            RigError::new(format!(
-                "quanser.board: cannot open {board} '{identifier}': {error}. \
-                 Is it plugged in, powered, and not in use by another program?"
-            ))
+            let advice = if UNLISTED_BOARDS.contains(&board) {
+                "Quanser's Linux SDK does not list the Q2-USB or the Q8-USB, so this card probably \
+                 cannot be opened from Linux: see docs/hardware.md"
+            } else {
+                "Is it plugged in, powered, and not in use by another program?"
+            };
+            let message =
+                format!("quanser.board: cannot open {board} '{identifier}': {error}. {advice}");
+            RigError::of_kind(RigErrorKind::Unavailable, message)
         })?;
         Ok(Card { api, handle })
     }
@@ -83,12 +100,16 @@ impl Card {
     }
 
     pub fn read_encoders(&mut self, channels: [u32; 2]) -> Result<[i32; 2], RigError> {
-        let function = self.api.read_encoder;
-        let mut counts = [0; 2];
-        // SAFETY: the card is open, and both arrays have the stated two entries.
-        let code =
-            unsafe { (function.call)(self.handle, channels.as_ptr(), 2, counts.as_mut_ptr()) };
-        self.api.check(function.name, code).map(|()| counts)
+        self.read(self.api.read_encoder, channels)
+    }
+
+    /// Whether each of these inputs is high.
+    pub fn read_digital<const N: usize>(
+        &mut self,
+        channels: [u32; N],
+    ) -> Result<[bool; N], RigError> {
+        let levels = self.read(self.api.read_digital.clone()?, channels)?;
+        Ok(levels.map(|level| level != 0))
     }
 
     pub fn zero_encoders(&mut self, channels: [u32; 2]) -> Result<(), RigError> {
@@ -157,6 +178,24 @@ impl Card {
         unsafe { (function.call)(self.handle) }
     }
 
+    fn read<T: Copy + Default, const N: usize>(
+        &mut self,
+        function: Function<Read<T>>,
+        channels: [u32; N],
+    ) -> Result<[T; N], RigError> {
+        let mut values = [T::default(); N];
+        // SAFETY: the card is open, and both arrays have the stated number of entries.
+        let code = unsafe {
+            (function.call)(
+                self.handle,
+                channels.as_ptr(),
+                N as u32,
+                values.as_mut_ptr(),
+            )
+        };
+        self.api.check(function.name, code).map(|()| values)
+    }
+
     fn write<T>(
         &mut self,
         function: Function<Write<T>>,
@@ -180,15 +219,8 @@ impl Drop for Card {
 
 impl Api {
     fn load(path: &str) -> Result<Api, RigError> {
-        // SAFETY: loading runs the library's initialisers. The user vouches for it by naming it.
-        let library = unsafe { Library::new(path) }.map_err(|error| {
-            RigError::new(format!(
-                "quanser.library: cannot load '{path}': {error}. \
-                 Install the Quanser SDK, or give the path of its libhil.so"
-            ))
-        })?;
         // Never unloaded: the function pointers stay valid, and so do any threads that it starts.
-        let library: &'static Library = Box::leak(Box::new(library));
+        let library: &'static Library = Box::leak(Box::new(load_library(path)?));
         // SAFETY: each field's type is the C declaration of the function of that name.
         unsafe {
             Ok(Api {
@@ -203,6 +235,7 @@ impl Api {
                 watchdog_clear: find(library, "hil_watchdog_clear")?,
                 watchdog_stop: find(library, "hil_watchdog_stop")?,
                 analog_expiry: find(library, "hil_watchdog_set_analog_expiration_state")?,
+                read_digital: find(library, "hil_read_digital"),
                 digital_expiry: find(library, "hil_watchdog_set_digital_expiration_state"),
                 directions: find(library, "hil_set_digital_directions"),
                 options: find(library, "hil_set_card_specific_options"),
@@ -228,6 +261,30 @@ impl Api {
             },
         ))
     }
+}
+
+/// A name that the user chose is the only one tried.
+fn load_library(path: &str) -> Result<Library, RigError> {
+    // SAFETY: loading runs the library's initialisers. The user vouches for it by naming it.
+    let load = |name: &str| unsafe { Library::new(name) };
+    let others = if path == LIBRARY_NAMES[0] {
+        &LIBRARY_NAMES[1..]
+    } else {
+        &[]
+    };
+    load(path).or_else(|error| {
+        others
+            .iter()
+            .find_map(|name| load(name).ok())
+            .ok_or_else(|| {
+                let also: String = others.iter().map(|name| format!(", or {name}")).collect();
+                let message = format!(
+                    "quanser.library: cannot load '{path}'{also}: {error}. \
+                 Install the Quanser SDK, or give the path of its libhil.so"
+                );
+                RigError::of_kind(RigErrorKind::Unavailable, message)
+            })
+    })
 }
 
 /// # Safety

@@ -3,7 +3,7 @@
 use super::board::Board;
 use super::rest::Rest;
 use super::{Settings, Signs};
-use crate::{Rig, RigError, Sample};
+use crate::{Rig, RigError, RigErrorKind, Sample};
 
 pub struct QuanserRig {
     board: Board,
@@ -11,6 +11,7 @@ pub struct QuanserRig {
     counts_per_turn: [u32; 2],
     rest: Rest,
     driving: bool,
+    stalled: bool,
     /// After an error the watchdog is not fed, so the card stops the motor even if we cannot.
     failed: bool,
 }
@@ -30,6 +31,7 @@ impl QuanserRig {
             counts_per_turn: settings.counts_per_turn,
             rest: Rest::new(settings.settle_time, period),
             driving: false,
+            stalled: false,
             failed: false,
         })
     }
@@ -38,7 +40,8 @@ impl QuanserRig {
         if self.failed || self.board.feed_watchdog()? {
             Ok(())
         } else if self.driving {
-            Err(RigError::new(
+            Err(RigError::of_kind(
+                RigErrorKind::WatchdogExpired,
                 "the card's watchdog stopped the motor: the node stalled for longer than \
                  quanser.watchdog",
             ))
@@ -78,11 +81,16 @@ impl Rig for QuanserRig {
     fn read(&mut self, sample: &mut Sample) -> Result<(), RigError> {
         let raw = self.guarded(|rig| {
             rig.feed_watchdog()?;
+            rig.stalled = rig.driving && rig.board.check_motor()?;
             rig.board.counts()
         })?;
         let counts = [0, 1].map(|i| raw[i].wrapping_mul(self.signs.encoders[i]));
         sample.set_counts(counts, self.counts_per_turn);
         Ok(())
+    }
+
+    fn is_stalled(&self) -> bool {
+        self.stalled
     }
 
     fn drive(&mut self, command: &[f64]) -> Result<(), RigError> {

@@ -1,67 +1,100 @@
 //! The `quanser.*` parameters.
 
+use serde::Deserialize;
 use splitloop_params::{ParamError, Params, Spec};
 
 /// How a rig is wired to its card. Pairs are arm, pendulum.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
+    /// Quanser's HIL library: a path, or a name for the dynamic loader.
     pub library: String,
+    /// The card's type, such as `qube_servo3_usb`.
     pub board: String,
+    /// Which card of that type.
     pub identifier: String,
+    /// Options of that card, in Quanser's syntax.
     pub options: String,
+    /// The motor's analog output.
     pub motor_channel: u32,
+    /// The encoders' inputs.
     pub encoder_channels: [u32; 2],
+    /// Digital outputs that enable the amplifier while they are high.
     pub enable_channels: Vec<u32>,
+    /// The encoders' resolutions, in quadrature.
     pub counts_per_turn: [u32; 2],
+    /// Volts at the motor for each volt at the analog output.
     pub amplifier_gain: f64,
     /// `None` until the rig is calibrated.
     pub signs: Option<Signs>,
-    /// s; `None` runs with no watchdog.
+    /// Seconds of silence after which the card stops the motor; `None` runs with no watchdog.
     pub watchdog: Option<f64>,
-    /// s.
+    /// Seconds for which the rig must hang still before its encoders are zeroed.
     pub settle_time: f64,
 }
 
 /// The factors, 1 or -1, that make voltage and counts positive counter-clockwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Signs {
+    /// For the voltage.
     pub motor: i32,
+    /// For the counts of the arm and of the pendulum.
     pub encoders: [i32; 2],
 }
 
+#[derive(Deserialize)]
+struct Declared {
+    period: f64,
+    quanser: Wiring,
+}
+
+#[derive(Deserialize)]
+struct Wiring {
+    library: String,
+    board: String,
+    identifier: String,
+    options: String,
+    motor_channel: u32,
+    encoder_channels: Vec<u32>,
+    enable_channels: Vec<u32>,
+    counts_per_turn: Vec<u32>,
+    amplifier_gain: f64,
+    motor_sign: i32,
+    encoder_signs: Vec<i32>,
+    watchdog: f64,
+    settle_time: f64,
+}
+
 impl Settings {
+    /// Reads `quanser.*` and `period`, and refuses wiring that cannot work.
     pub fn from_params(params: &Params) -> Result<Settings, ParamError> {
-        // The declared ranges make each cast exact.
-        let unsigned = |name| pair(params, name).map(|pair| pair.map(|value| value as u32));
-        let encoder_channels = unsigned("quanser.encoder_channels")?;
+        let Declared { period, quanser } = params.to()?;
+        let encoder_channels = pair("quanser.encoder_channels", &quanser.encoder_channels)?;
         if encoder_channels[0] == encoder_channels[1] {
             let cause = "the arm and the pendulum cannot share a channel";
             return Err(ParamError::new("quanser.encoder_channels", cause));
         }
-        let (watchdog, period) = (params.number("quanser.watchdog"), params.number("period"));
+        let watchdog = quanser.watchdog;
         if watchdog > 0.0 && watchdog < 2.0 * period {
             let cause = format!("{watchdog} s must be at least two periods of {period} s");
             return Err(ParamError::new("quanser.watchdog", cause));
         }
         let signs = Signs {
-            motor: params.integer("quanser.motor_sign") as i32,
-            encoders: pair(params, "quanser.encoder_signs")?.map(|sign| sign as i32),
+            motor: quanser.motor_sign,
+            encoders: pair("quanser.encoder_signs", &quanser.encoder_signs)?,
         };
         Ok(Settings {
-            library: params.text("quanser.library").into(),
-            board: params.text("quanser.board").into(),
-            identifier: params.text("quanser.identifier").into(),
-            options: params.text("quanser.options").into(),
-            motor_channel: params.integer("quanser.motor_channel") as u32,
+            library: quanser.library,
+            board: quanser.board,
+            identifier: quanser.identifier,
+            options: quanser.options,
+            motor_channel: quanser.motor_channel,
             encoder_channels,
-            enable_channels: (params.integers("quanser.enable_channels").iter())
-                .map(|&channel| channel as u32)
-                .collect(),
-            counts_per_turn: unsigned("quanser.counts_per_turn")?,
-            amplifier_gain: params.number("quanser.amplifier_gain"),
+            enable_channels: quanser.enable_channels,
+            counts_per_turn: pair("quanser.counts_per_turn", &quanser.counts_per_turn)?,
+            amplifier_gain: quanser.amplifier_gain,
             signs: (signs.motor != 0 && !signs.encoders.contains(&0)).then_some(signs),
             watchdog: (watchdog > 0.0).then_some(watchdog),
-            settle_time: params.number("quanser.settle_time"),
+            settle_time: quanser.settle_time,
         })
     }
 }
@@ -136,8 +169,7 @@ pub fn specs() -> Vec<Spec> {
     ]
 }
 
-fn pair(params: &Params, name: &str) -> Result<[i64; 2], ParamError> {
-    let values = params.integers(name);
+fn pair<T: Copy>(name: &str, values: &[T]) -> Result<[T; 2], ParamError> {
     values.try_into().map_err(|_| {
         let cause = format!("needs 2 entries (arm, pendulum), but has {}", values.len());
         ParamError::new(name, cause)

@@ -25,7 +25,7 @@ use std::time::{Duration, Instant};
 use splitloop_plant::{Pendulum, Rig, Sample, SimulatedPendulum};
 
 const REFUSED: i32 = -1;
-const WIRING: [(&str, f64); 11] = [
+const WIRING: [(&str, f64); 14] = [
     ("tick", 0.04),
     // Whether an operator lifts the pendulum once the encoders are zeroed.
     ("hand", 1.0),
@@ -40,6 +40,10 @@ const WIRING: [(&str, f64); 11] = [
     ("needs_enable", 0.0),
     // Counts that the pendulum's encoder gains at each reading.
     ("drift", 0.0),
+    // A QUBE-Servo 3's digital inputs 0 to 2.
+    ("amplifier_fault", 0.0),
+    ("stall", 0.0),
+    ("stall_error", 0.0),
 ];
 
 struct Card {
@@ -161,6 +165,13 @@ impl Card {
             "hil_write_analog" => self.outputs.analog = motor.unwrap_or(self.outputs.analog),
             "hil_write_digital" if self.enable_is_output => self.outputs.enable = enable? != 0.0,
             "hil_read_encoder" => return self.read(numbers),
+            "hil_read_digital" if self.board == "qube_servo3_usb" => {
+                let inputs = ["amplifier_fault", "stall", "stall_error"];
+                let levels = numbers
+                    .iter()
+                    .map(|&channel| self.wiring[inputs[channel as usize]] as i32);
+                return Some([0].into_iter().chain(levels).collect());
+            }
             "hil_set_encoder_counts" => self.set_counts(numbers)?,
             "hil_watchdog_set_analog_expiration_state" => self.analog_expiry = motor,
             "hil_watchdog_set_digital_expiration_state" => {

@@ -5,7 +5,7 @@
 //!
 //! Every function has the safety contract of its namesake in `hil.h`.
 
-#![allow(unsafe_code, clippy::missing_safety_doc)]
+#![allow(unsafe_code, missing_docs, clippy::missing_safety_doc)]
 
 use std::ffi::{CStr, c_char, c_int};
 use std::fmt::Display;
@@ -51,6 +51,29 @@ macro_rules! writers {
     )*};
 }
 
+/// Each function takes channels, sends `name channel …`, and stores one value for each.
+macro_rules! readers {
+    ($($name:ident: $value:ty),*) => {$(
+        #[unsafe(no_mangle)]
+        pub unsafe extern "C" fn $name(
+            card: &mut Card,
+            channels: *const u32,
+            count: u32,
+            values: *mut $value,
+        ) -> i32 {
+            // SAFETY: the caller passes `count` channels, and has room for as many values.
+            let (channels, values) = unsafe {
+                (list(channels, count), slice::from_raw_parts_mut(values, count as usize))
+            };
+            let reply = card.ask(&request(stringify!($name), channels));
+            for (value, &read) in values.iter_mut().zip(&reply[1..]) {
+                *value = read as $value;
+            }
+            reply[0]
+        }
+    )*};
+}
+
 macro_rules! plain {
     ($($name:ident),*) => {$(
         #[unsafe(no_mangle)]
@@ -67,6 +90,7 @@ writers!(
     hil_watchdog_set_analog_expiration_state: f64,
     hil_watchdog_set_digital_expiration_state: c_int
 );
+readers!(hil_read_encoder: i32, hil_read_digital: c_char);
 plain!(hil_watchdog_reload, hil_watchdog_clear, hil_watchdog_stop);
 
 #[unsafe(no_mangle)]
@@ -97,23 +121,6 @@ pub extern "C" fn hil_close(mut card: Box<Card>) -> i32 {
 #[unsafe(no_mangle)]
 pub extern "C" fn hil_watchdog_start(card: &mut Card, seconds: f64) -> i32 {
     card.code(&format!("hil_watchdog_start {seconds}"))
-}
-
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hil_read_encoder(
-    card: &mut Card,
-    channels: *const u32,
-    count: u32,
-    counts: *mut i32,
-) -> i32 {
-    // SAFETY: the caller passes `count` channels.
-    let channels = unsafe { list(channels, count) };
-    let reply = card.ask(&request("hil_read_encoder", channels));
-    if reply[0] >= 0 {
-        // SAFETY: the caller has room for `count` values.
-        unsafe { slice::from_raw_parts_mut(counts, channels.len()) }.copy_from_slice(&reply[1..]);
-    }
-    reply[0]
 }
 
 #[unsafe(no_mangle)]
