@@ -33,18 +33,18 @@ struct Alarm {
 }
 
 impl Clock {
-    /// `subscribers` are those that `encoders` and `timing` need before the first sample.
+    /// The first sample waits until `has_subscribers` is true.
     pub fn start(
         station: Shared,
         period: Duration,
-        subscribers: [usize; 2],
+        has_subscribers: impl Fn() -> bool + Send + 'static,
         logger: Logger,
     ) -> io::Result<Clock> {
         let alarm = Alarm::default();
         let (report, ended) = oneshot::channel();
         let (shared, sleeper) = (station.clone(), alarm.clone());
         let thread = thread::Builder::new().name("clock".into()).spawn(move || {
-            let _ = report.send(keep_time(&shared, period, subscribers, &sleeper));
+            let _ = report.send(keep_time(&shared, period, has_subscribers, &sleeper));
         })?;
         Ok(Clock {
             station,
@@ -99,14 +99,10 @@ impl Alarm {
 fn keep_time(
     station: &Shared,
     period: Duration,
-    subscribers: [usize; 2],
+    has_subscribers: impl Fn() -> bool,
     alarm: &Alarm,
 ) -> Result<(), RigError> {
-    let has_audience = || {
-        let matched = station.lock().subscribers();
-        (0..2).all(|topic| matched[topic] >= subscribers[topic])
-    };
-    while !has_audience() {
+    while !has_subscribers() {
         if !alarm.sleep_until(Instant::now() + MATCH_INTERVAL) {
             return Ok(());
         }

@@ -1,44 +1,71 @@
-//! The node's diagnostics, and its log of the motor's state.
+//! The node's diagnostics: the motor's state, and why commands are late if they are.
 
-use splitloop_plant::{Outcome, RigError, Sampler, State};
-use splitloop_ros::{Level, Logger, Status};
-use tokio::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
+
+use splitloop_plant::{Outcome, Sampler, State};
+use splitloop_ros::{Level, Status};
 
 use crate::pace::Pace;
 
-/// Lines that may wait to be logged. Past that they are dropped.
-const BACKLOG: usize = 64;
+/// A step wakes about ten threads, and the node sees the lateness of its clock's alone. So it
+/// judges the host by the worst of this many diagnostics, which are a second apart.
+const REMEMBERED: usize = 10;
+/// In seconds. A command that takes less than this has not crossed a slow network.
+const NEARBY: f64 = 0.002;
 
-/// The steps since the last diagnostics.
 #[derive(Default)]
 pub struct Health {
+    recent: Recent,
+    /// The clock's worst lateness before each of the last diagnostics, in seconds, newest first.
+    lateness: [f64; REMEMBERED],
+}
+
+/// The steps since the last diagnostics. Times are in seconds.
+#[derive(Default)]
+struct Recent {
     answered: u64,
+    unanswered: u64,
     missed: u64,
-    /// s.
     latency_sum: f64,
     latency_max: f64,
+    /// The quickest command, whether or not it was in time.
+    quickest: Option<f64>,
 }
-
-/// Hands lines to another thread, so that a stalled terminal cannot stall the motor's rules.
-pub struct Journal {
-    entries: Sender<Entry>,
-    state: Option<State>,
-}
-
-pub struct Entry(Level, String);
 
 impl Health {
-    pub fn record(&mut self, outcome: &Outcome) {
-        self.missed += u64::from(outcome.missed);
-        if let Some(latency) = outcome.latency {
-            self.answered += 1;
-            self.latency_sum += latency;
-            self.latency_max = self.latency_max.max(latency);
+    pub fn record_outcome(&mut self, outcome: &Outcome) {
+        let recent = &mut self.recent;
+        recent.missed += u64::from(outcome.missed);
+        match outcome.latency {
+            Some(latency) => {
+                recent.answered += 1;
+                recent.latency_sum += latency;
+                recent.latency_max = recent.latency_max.max(latency);
+            }
+            None => recent.unanswered += 1,
         }
     }
 
-    pub fn status(&mut self, sampler: &Sampler, pace: &Pace) -> Status {
-        let recent = std::mem::take(self);
+    /// A command came this many seconds after its own sample.
+    pub fn record_arrival(&mut self, latency: f64) {
+        self.recent.quickest = Some(latency.min(self.recent.quickest.unwrap_or(latency)));
+    }
+
+    /// The clock's thread woke this long after it was due.
+    pub fn record_wake_up(&mut self, late: Duration) {
+        self.lateness[0] = self.lateness[0].max(late.as_secs_f64());
+    }
+
+    pub fn statuses(&mut self, sampler: &Sampler, pace: &Pace) -> Vec<Status> {
+        let statuses = vec![self.motor(sampler, pace), self.deadline(pace)];
+        self.recent = Recent::default();
+        self.lateness.rotate_right(1);
+        self.lateness[0] = 0.0;
+        statuses
+    }
+
+    fn motor(&self, sampler: &Sampler, pace: &Pace) -> Status {
+        let recent = &self.recent;
         let (state, counters) = (sampler.state(), sampler.counters());
         let level = match state {
             State::Fault => Level::Error,
@@ -59,56 +86,73 @@ impl Health {
         if recent.answered == 0 {
             return status;
         }
-        let ms = |seconds: f64| format!("{:.3}", seconds * 1e3);
         let mean = recent.latency_sum / recent.answered as f64;
         status
-            .with("latency_mean_ms", ms(mean))
-            .with("latency_max_ms", ms(recent.latency_max))
-    }
-}
-
-impl Journal {
-    pub fn new() -> (Journal, Receiver<Entry>) {
-        let (entries, receiver) = mpsc::channel(BACKLOG);
-        let state = None;
-        (Journal { entries, state }, receiver)
+            .with("latency_mean_ms", milliseconds(mean))
+            .with("latency_max_ms", milliseconds(recent.latency_max))
     }
 
-    /// Single misses are counted, not logged.
-    pub fn note_state(&mut self, sampler: &Sampler) {
-        let state = sampler.state();
-        if state == State::Holding || self.state == Some(state) {
-            return;
-        }
-        let level = match (self.state.replace(state), state) {
-            (_, State::Fault) => Level::Error,
-            (Some(State::Engaged), State::Waiting) => Level::Warn,
-            _ => Level::Ok,
+    /// When no command comes at all, the client's diagnostics have the cause, and this gives none.
+    fn deadline(&self, pace: &Pace) -> Status {
+        let status = |level, cause, message: &str| {
+            Status::new(level, "deadline", message).with("cause", cause)
         };
-        let step = sampler.counters().steps;
-        self.write(level, format!("step {step}: {}", sampler.describe()));
-    }
-
-    pub fn note_end(&mut self, steps: u64, stopped: Result<(), RigError>) {
-        self.write(Level::Ok, format!("all {steps} steps are done"));
-        if let Err(error) = stopped {
-            self.write(Level::Error, format!("cannot stop the motor: {error}"));
+        let Some(quickest) = self.recent.quickest else {
+            return status(Level::Ok, "none", "no command has come lately");
+        };
+        if self.recent.unanswered == 0 || pace.is_lockstep() {
+            return status(Level::Ok, "none", "commands come in time");
         }
-    }
-
-    fn write(&self, level: Level, line: String) {
-        // The timing topic carries the same facts.
-        let _ = self.entries.try_send(Entry(level, line));
+        let period = pace.period().as_secs_f64();
+        let lateness = self.lateness.into_iter().fold(0.0, f64::max);
+        let (cause, message) = if quickest >= NEARBY.max(period / 2.0) {
+            let message = format!(
+                "even the quickest command takes {} ms to the parties and back: raise period, or \
+                 use nearer parties and protocol: pipelined",
+                milliseconds(quickest)
+            );
+            ("network", message)
+        } else if lateness >= (period - quickest) / 4.0 {
+            let message = format!(
+                "this host wakes threads up to {} ms late: set realtime.keep_awake and \
+                 realtime.priority",
+                milliseconds(lateness)
+            );
+            ("host", message)
+        } else {
+            let message = "this host is on time, but some commands are lost or held up on the way: \
+                 check the links and the parties' hosts, or raise period or safety.hold_time";
+            ("network", message.into())
+        };
+        status(Level::Warn, cause, &message)
     }
 }
 
-/// Logs what a [`Journal`] writes, for as long as it exists.
-pub async fn log(mut entries: Receiver<Entry>, logger: &Logger) {
-    while let Some(Entry(level, line)) = entries.recv().await {
-        match level {
-            Level::Ok => logger.info(line),
-            Level::Warn => logger.warn(line),
-            Level::Error | Level::Stale => logger.error(line),
+fn milliseconds(seconds: f64) -> String {
+    format!("{:.3}", seconds * 1e3)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_miss_is_blamed_on_the_host_or_the_network() {
+        // In ms: the period, the quickest command and the clock's lateness.
+        for (period, quickest, late, unanswered, cause, advice) in [
+            (40.0, 1.0, 30.0, 0, "none", "in time"),
+            (40.0, 1.0, 30.0, 2, "host", "realtime.keep_awake"),
+            (1.0, 0.7, 0.2, 2, "host", "realtime.keep_awake"),
+            (40.0, 55.0, 1.0, 25, "network", "raise period"),
+            (40.0, 10.0, 1.0, 2, "network", "lost or held up"),
+        ] {
+            let mut health = Health::default();
+            health.record_arrival(quickest / 1e3);
+            health.record_wake_up(Duration::from_secs_f64(late / 1e3));
+            health.recent.unanswered = unanswered;
+            let status = health.deadline(&Pace::real_time(Duration::from_secs_f64(period / 1e3)));
+            assert_eq!(status.values[0].1, cause, "{status:?}");
+            assert!(status.message.contains(advice), "{status:?}");
         }
     }
 }

@@ -5,24 +5,34 @@
 
 mod clock;
 mod health;
+mod messages;
 mod pace;
 mod services;
 mod station;
 mod topics;
 
+use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use r2r::splitloop_msgs::msg::MotorCommand;
+use serde::Deserialize;
 use splitloop_params::Spec;
 use splitloop_plant::{RigSettings, Sampler, Settings};
 use splitloop_ros::Node;
 
 use crate::clock::Clock;
-use crate::health::Journal;
 use crate::pace::Pace;
 use crate::station::{Shared, Station};
-use crate::topics::Topics;
+use crate::topics::{Subscribers, Topics};
+
+/// The parameters that are the node's own, and not the rig's.
+#[derive(Deserialize)]
+struct RunSettings {
+    steps: u64,
+    lockstep_timeout: f64,
+    wait_for_subscribers: Subscribers,
+}
 
 /// The node's parameters, without those that every node has.
 pub fn specs() -> Vec<Spec> {
@@ -47,25 +57,26 @@ pub fn specs() -> Vec<Spec> {
         .range(0.001, 86_400),
         subscribers("encoders"),
         subscribers("timing"),
+        subscribers("joint_states"),
     ]);
+    specs.extend(splitloop_ros::lifecycle::specs());
     specs
 }
 
 /// Runs the node until a signal ends it. However it ends, the motor is set to zero first.
 pub fn run(args: Vec<String>) -> Result<()> {
     let mut node = Node::start("hardware", specs(), args)?;
-    let params = node.params().clone();
-    let settings = Settings::from_params(&params)?;
+    let settings = Settings::from_params(node.params())?;
+    let run: RunSettings = node.params().to()?;
     let logger = node.logger();
 
     let period = Duration::from_secs_f64(settings.period);
     let pace = if settings.lockstep {
-        let timeout = Duration::from_secs_f64(params.number("lockstep_timeout"));
-        Pace::lockstep(period, timeout)
+        Pace::lockstep(period, Duration::from_secs_f64(run.lockstep_timeout))
     } else {
         Pace::real_time(period)
     };
-    let topics = Topics::advertise(&mut node, settings.period)?;
+    let topics = Topics::advertise(&mut node)?;
     let sampler = Sampler::new(settings.open_rig()?, &settings);
     if let RigSettings::Quanser(quanser) = &settings.rig {
         logger.info("centre the arm and let the pendulum hang still: that pose becomes zero");
@@ -73,9 +84,10 @@ pub fn run(args: Vec<String>) -> Result<()> {
             logger.warn("quanser.watchdog is 0: a killed process will leave the motor running");
         }
     }
-    let (journal, entries) = Journal::new();
-    let steps = params.integer("steps") as u64;
-    let station = Shared::new(Station::new(sampler, topics, pace, steps, journal));
+    let outlet = topics.clone();
+    let station = Station::new(sampler, pace, run.steps, move |output| outlet.send(output));
+    let new_limits = station.new_limits();
+    let station = Shared::new(station);
 
     let shared = station.clone();
     node.on_message("motor_command", move |command: MotorCommand| {
@@ -84,23 +96,20 @@ pub fn run(args: Vec<String>) -> Result<()> {
     })?;
     services::offer(&mut node, &station)?;
     let shared = station.clone();
+    node.manage(move |active| Ok(shared.lock().act(|sampler| sampler.set_active(active))?))?;
     node.on_set_parameters(move |candidate, _, _| {
         let limits = Settings::from_params(candidate)?.limits;
-        shared.lock().act(|sampler| sampler.set_limits(limits));
+        *new_limits.lock().unwrap_or_else(PoisonError::into_inner) = Some(limits);
         Ok(())
     });
     let shared = station.clone();
-    node.diagnostics(move || vec![shared.lock().status()]);
+    node.diagnostics(move || shared.lock().statuses());
 
-    let subscribers = ["encoders", "timing"]
-        .map(|topic| params.integer(&format!("wait_for_subscribers.{topic}")) as usize);
+    let has_subscribers = move || topics.have(&run.wait_for_subscribers);
     node.run(async move {
         // A signal drops this future, and the clock with it, which stops the motor.
-        let mut clock = Clock::start(station, period, subscribers, logger.clone())
+        let mut clock = Clock::start(station, period, has_subscribers, logger)
             .context("cannot start the clock")?;
-        tokio::select! {
-            error = clock.failure() => Err(error),
-            () = health::log(entries, &logger) => Ok(()),
-        }
+        Err(clock.failure().await)
     })
 }

@@ -53,6 +53,10 @@ impl Pace {
         }
     }
 
+    pub fn period(&self) -> Duration {
+        self.period
+    }
+
     pub fn is_lockstep(&self) -> bool {
         self.timeout.is_some()
     }

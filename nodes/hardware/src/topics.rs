@@ -1,103 +1,68 @@
-//! What the node publishes at each step.
+//! The node's publishers.
 
 use anyhow::Result;
 use r2r::sensor_msgs::msg::JointState;
-use r2r::splitloop_msgs::msg::{Encoders, StepTiming};
-use splitloop_plant::{Outcome, Sampler, State};
-use splitloop_ros::{Node, Publisher};
+use r2r::splitloop_msgs::msg::{Encoders, MotorCommand, StepTiming};
+use serde::Deserialize;
+use splitloop_ros::{Level, Logger, Node, Publisher};
 
+use crate::messages::Output;
+
+#[derive(Clone)]
 pub struct Topics {
-    encoders: Topic<Encoders>,
-    timing: Topic<StepTiming>,
-    joints: Topic<JointState>,
+    /// `None` if the node's keys do not allow it.
+    applied: Option<Publisher<MotorCommand>>,
+    encoders: Publisher<Encoders>,
+    joints: Publisher<JointState>,
+    timing: Publisher<StepTiming>,
+    logger: Logger,
 }
 
-/// A publisher with its last message, whose buffers the next one uses again.
-struct Topic<T: r2r::WrappedTypesupport> {
-    publisher: Publisher<T>,
-    message: T,
+/// How many subscribers each topic needs before the first sample.
+#[derive(Deserialize)]
+pub struct Subscribers {
+    encoders: usize,
+    timing: usize,
+    joint_states: usize,
 }
 
 impl Topics {
-    pub fn advertise(node: &mut Node, period: f64) -> Result<Topics> {
-        let mut topics = Topics {
-            encoders: Topic::new(node, "encoders")?,
-            timing: Topic::new(node, "timing")?,
-            joints: Topic::new(node, "joint_states")?,
-        };
-        topics.encoders.message.period = period;
-        topics.timing.message.period = period;
-        topics.joints.message.name = vec!["arm".into(), "pendulum".into()];
-        Ok(topics)
-    }
-
-    /// Of `encoders` and of `timing`.
-    pub fn subscribers(&self) -> [usize; 2] {
-        [
-            self.encoders.publisher.subscribers(),
-            self.timing.publisher.subscribers(),
-        ]
-    }
-
-    /// Marks the moment at which one step closes and the next is read.
-    pub fn stamp(&mut self) {
-        let now = splitloop_ros::now();
-        self.encoders.message.header.stamp = now.clone();
-        self.joints.message.header.stamp = now.clone();
-        self.timing.message.header.stamp = now;
-    }
-
-    /// Publishes nothing if the rig could not be read.
-    pub fn publish_sample(&mut self, sampler: &Sampler) {
-        let Some((step, sample)) = sampler.sample() else {
-            return;
-        };
-        let message = &mut self.encoders.message;
-        message.step = step;
-        message.counts.clone_from(&sample.counts);
-        message.angles.clone_from(&sample.measurement);
-        message.ready = sampler.is_ready();
-        self.encoders.publish();
-        // A linear plant has no joints.
-        if !sample.counts.is_empty() {
-            self.joints.message.position.clone_from(&sample.measurement);
-            self.joints.publish();
-        }
-    }
-
-    pub fn repeat_sample(&self, sampler: &Sampler) {
-        if sampler.sample().is_some() {
-            self.encoders.publish();
-        }
-    }
-
-    pub fn publish_outcome(&mut self, outcome: &Outcome) {
-        let message = &mut self.timing.message;
-        message.step = outcome.step;
-        message.latency = outcome.latency.unwrap_or(f64::NAN);
-        message.missed = outcome.missed;
-        message.state = match outcome.state {
-            State::Waiting => StepTiming::WAITING as u8,
-            State::Engaged => StepTiming::ENGAGED as u8,
-            State::Holding => StepTiming::HOLDING as u8,
-            State::Disabled => StepTiming::DISABLED as u8,
-            State::Fault => StepTiming::FAULT as u8,
-        };
-        message.fault = (outcome.fault.as_ref()).map_or_else(String::new, ToString::to_string);
-        message.applied.clone_from(&outcome.applied);
-        self.timing.publish();
-    }
-}
-
-impl<T: r2r::WrappedTypesupport + Default + 'static> Topic<T> {
-    fn new(node: &mut Node, name: &str) -> Result<Topic<T>> {
-        Ok(Topic {
-            publisher: node.publisher(name)?,
-            message: T::default(),
+    pub fn advertise(node: &mut Node) -> Result<Topics> {
+        let logger = node.logger();
+        let applied = node.publisher("applied_command").inspect_err(|error| {
+            logger.warn(format_args!(
+                "the client's anti-windup is not told what the motor got: {error}"
+            ));
+        });
+        Ok(Topics {
+            applied: applied.ok(),
+            encoders: node.publisher("encoders")?,
+            joints: node.publisher("joint_states")?,
+            timing: node.publisher("timing")?,
+            logger,
         })
     }
 
-    fn publish(&self) {
-        self.publisher.publish(&self.message);
+    pub fn have(&self, needed: &Subscribers) -> bool {
+        self.encoders.subscribers() >= needed.encoders
+            && self.timing.subscribers() >= needed.timing
+            && self.joints.subscribers() >= needed.joint_states
+    }
+
+    pub fn send(&self, output: Output<'_>) {
+        match output {
+            Output::Applied(message) => {
+                // It goes ahead of the sample, so a client that does not need it is not made to wait.
+                if let Some(applied) = self.applied.as_ref().filter(|to| to.subscribers() > 0) {
+                    applied.publish(message);
+                }
+            }
+            Output::Sample(message) => self.encoders.publish(message),
+            Output::Joints(message) => self.joints.publish(message),
+            Output::Timing(message) => self.timing.publish(message),
+            Output::Log(Level::Ok, line) => self.logger.info(line),
+            Output::Log(Level::Warn, line) => self.logger.warn(line),
+            Output::Log(Level::Error | Level::Stale, line) => self.logger.error(line),
+        }
     }
 }
