@@ -1,6 +1,5 @@
 //! The `splitloop` command.
 
-mod bench;
 mod calibrate;
 mod check;
 mod demo;
@@ -35,7 +34,7 @@ enum Command {
     /// Find the signs of a Quanser rig, at low voltage
     Calibrate(calibrate::Args),
     /// Run a benchmark
-    Bench(bench::Args),
+    Bench(splitloop_bench::Args),
     /// Run one node
     Node {
         kind: NodeKind,
@@ -62,7 +61,7 @@ fn main() -> ExitCode {
         Command::Keys(args) => keys::run(args),
         Command::Doctor(args) => doctor::run(args),
         Command::Calibrate(args) => calibrate::run(args),
-        Command::Bench(args) => bench::run(args),
+        Command::Bench(args) => splitloop_bench::run(args),
         Command::Node { kind, args } => match kind {
             NodeKind::Hardware => splitloop_hardware::run(args),
             NodeKind::Client => splitloop_client::run(args),

@@ -5,11 +5,11 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
-use super::stats::median;
-use super::workload::Workload;
+use crate::stats::median;
+use crate::workload::Workload;
 
-pub const PAPER: &str = include_str!("../../../../bench/baselines/paper.py");
-pub const CKKS: &str = include_str!("../../../../bench/baselines/ckks.py");
+pub const PAPER: &str = include_str!("../baselines/paper.py");
+pub const CKKS: &str = include_str!("../baselines/ckks.py");
 
 /// A script's median step in µs. Its commands are checked.
 pub fn step_us(script: &str, workload: &Workload, steps: usize) -> Result<f64> {

@@ -12,8 +12,8 @@ use splitloop_common::session::{Action, Channel, Lane, Machine};
 use splitloop_common::sharing::{Matrix, Mult, Share, Triple, Trunc, TruncMask};
 use splitloop_common::{Format, Frame, Peer, Random, Secret};
 
-use super::plot::{Point, plot};
-use super::servers::{Rig, Role};
+use crate::plot::{Point, plot};
+use crate::servers::{Rig, Role};
 
 const MULT: u8 = 0;
 const TRUNC: u8 = 1;

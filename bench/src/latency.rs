@@ -11,9 +11,9 @@ use serde_json::{Value, json};
 use splitloop_common::session::{Action, Client, ClientEvent, Machine, Party, PartyEvent};
 use splitloop_common::{Format, Frame, Peer, Protocol, Random};
 
-use super::servers::{Rig, Role};
-use super::stats::{median, quantile};
-use super::workload::{Plaintext, Workload};
+use crate::servers::{Rig, Role};
+use crate::stats::{median, quantile};
+use crate::workload::{Plaintext, Workload};
 
 const DELAY: Duration = Duration::from_millis(10);
 const PERIOD: Duration = Duration::from_millis(40);

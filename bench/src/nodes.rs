@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 use splitloop_common::{Format, Loopback, Protocol};
 use splitloop_params::Value as Param;
 
-use super::step::step_us;
-use super::workload::Workload;
+use crate::step::step_us;
+use crate::workload::Workload;
 
 /// A rate is held if under this share of its steps is missed, and its schedule slips by less.
 const LIMIT: f64 = 0.01;

@@ -1,4 +1,8 @@
-//! `splitloop bench`. Each benchmark gives its figures as one JSON object; progress goes to stderr.
+//! The benchmarks behind `splitloop bench`. docs/performance.md has their methods and figures.
+//!
+//! Each benchmark checks every command that it times, and gives its figures as one JSON object.
+//! Progress goes to standard error. Several start the running program again, as `splitloop demo`
+//! or as a server, so [`run`] works only inside the `splitloop` command.
 
 mod baselines;
 mod bytes;
@@ -16,6 +20,7 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use serde_json::Value;
 
+/// The command line of `splitloop bench`.
 #[derive(clap::Args)]
 pub struct Args {
     #[arg(default_value = "step")]
@@ -56,6 +61,7 @@ enum Benchmark {
     Subprotocols,
 }
 
+/// Runs one benchmark and prints its figures. Fails if any contender gives a wrong command.
 pub fn run(args: Args) -> anyhow::Result<()> {
     let quick = args.quick;
     if let Some(server) = args.server.role() {

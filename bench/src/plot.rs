@@ -1,6 +1,6 @@
 //! Round trips against dimension, as SVG.
 
-use super::stats::{margin_99, mean, quantile};
+use crate::stats::{margin_99, mean, quantile};
 
 const WIDTH: usize = 440;
 const HEIGHT: usize = 330;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use splitloop_common::session::{Action, Client, ClientEvent, Machine, Party};
 use splitloop_common::{Format, Frame, Peer, Protocol, Random};
 
-use super::workload::Workload;
+use crate::workload::Workload;
 
 /// A `LinkFrame` in CDR, without its payload. RTPS and its encryption come on top.
 const ENVELOPE: usize = 32;

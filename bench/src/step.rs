@@ -8,9 +8,9 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use splitloop_common::{Backend, Format, Loopback, Protocol};
 
-use super::baselines;
-use super::stats::median;
-use super::workload::Workload;
+use crate::baselines;
+use crate::stats::median;
+use crate::workload::Workload;
 
 /// Every contender runs once a round, so that a noisy moment falls on all alike.
 const ROUNDS: usize = 5;
