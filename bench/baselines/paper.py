@@ -1,5 +1,6 @@
-"""The paper's Protocol 3 on Python integers, as its authors ran it, in one process.
+"""Our rewrite of the paper's Protocol 3, on Python integers and in one process.
 
+The paper's authors also used Python, but this is not their code, and theirs may be faster or slower.
 k = 64, l = 32, lambda = 80 and a 256-bit q. `splitloop bench step` writes the workload to standard
 input as JSON, and reads each step's command and duration from standard output.
 """
