@@ -97,6 +97,14 @@ impl Accuracy {
         self.fixed + self.per_unit * amplitude + self.float_error * self.gain * amplitude.max(1.0)
     }
 
+    /// The error for measurements within ±1, as a share of the largest command that they can give.
+    pub fn relative_error(&self) -> f64 {
+        match self.error(1.0) {
+            0.0 => 0.0,
+            error => error / self.gain,
+        }
+    }
+
     /// The fraction bits still needed to meet the tolerance; negative if there are bits to spare.
     pub(crate) fn missing_bits(&self) -> f64 {
         // A controller whose commands are all small needs a tolerance in proportion.
