@@ -26,7 +26,10 @@ macro_rules! at_width {
 }
 pub(crate) use at_width;
 
-/// The integers mod q, centred on zero.
+/// The integers modulo a prime q, in which every share and mask lives.
+///
+/// An element stands for the integer between −q/2 and q/2 that it is congruent to. Arithmetic takes
+/// the same time whatever the values are. [`crate::sharing::Matrix`] is the public way to use it.
 #[derive(Clone, Debug)]
 pub struct Field {
     modulus: Modulus,
@@ -39,6 +42,7 @@ pub struct Field {
 }
 
 impl Field {
+    /// The field for this prime, on the fastest [`Backend`] that the processor has.
     pub fn new(modulus: Modulus) -> Field {
         let digits = modulus.value().to_u64_digits();
         let mut field = Field {
@@ -53,6 +57,7 @@ impl Field {
         field
     }
 
+    /// The prime q.
     pub fn modulus(&self) -> &Modulus {
         &self.modulus
     }
@@ -170,31 +175,49 @@ impl Field {
         })
     }
 
-    /// Little-endian, [`Self::element_bytes`] each.
+    /// Writes the elements for the wire: little-endian, [`Self::element_bytes`] each.
     pub(crate) fn to_bytes(&self, a: &[u64], out: &mut [u8]) {
         let elements = out.chunks_exact_mut(self.element_bytes());
         for (out, a) in elements.zip(a.chunks_exact(self.width)) {
-            for (out, limb) in out.chunks_mut(8).zip(a) {
-                out.copy_from_slice(&limb.to_le_bytes()[..out.len()]);
+            let (words, rest) = out.as_chunks_mut();
+            for (word, limb) in words.iter_mut().zip(a) {
+                *word = limb.to_le_bytes();
+            }
+            if !rest.is_empty() {
+                rest.copy_from_slice(&a[words.len()].to_le_bytes()[..rest.len()]);
             }
         }
     }
 
-    /// `None` unless the bytes are exactly that many elements, each under q.
+    /// Reads elements from the wire. `None` unless there are exactly that many, each under q.
     pub(crate) fn parse(&self, bytes: &[u8], elements: usize) -> Option<Secret> {
+        // The length comes first, so that a false count allocates nothing.
         if bytes.len() != elements * self.element_bytes() {
             return None;
         }
         let mut out = self.zeros(elements);
+        self.parse_into(bytes, &mut out).then_some(out)
+    }
+
+    /// As [`Self::parse`], without allocating. After `false`, `out` must not be used.
+    #[must_use]
+    pub(crate) fn parse_into(&self, bytes: &[u8], out: &mut [u64]) -> bool {
+        if bytes.len() * self.width != out.len() * self.element_bytes() {
+            return false;
+        }
         let sources = bytes.chunks_exact(self.element_bytes());
         for (out, bytes) in out.chunks_exact_mut(self.width).zip(sources) {
-            for (limb, bytes) in out.iter_mut().zip(bytes.chunks(8)) {
+            let (words, rest) = bytes.as_chunks();
+            for (limb, word) in out.iter_mut().zip(words) {
+                *limb = u64::from_le_bytes(*word);
+            }
+            if !rest.is_empty() {
                 let mut word = [0; 8];
-                word[..bytes.len()].copy_from_slice(bytes);
-                *limb = u64::from_le_bytes(word);
+                word[..rest.len()].copy_from_slice(rest);
+                out[words.len()] = u64::from_le_bytes(word);
             }
         }
-        at_width!(self, z => z.each(&out).iter().all(|a| z.contains(a))).then_some(out)
+        at_width!(self, z => z.each(out).iter().all(|a| z.contains(a)))
     }
 
     /// A public integer, reduced.

@@ -17,6 +17,7 @@ impl Modulus {
     /// The bit lengths that q may have.
     pub const BITS: RangeInclusive<u32> = 128..=512;
 
+    /// Takes q as the modulus. Fails if it is not prime, or its length is outside [`Self::BITS`].
     pub fn new(q: BigUint) -> Result<Modulus, FormatError> {
         check_length(q.bits())?;
         // A party is told the same q at every session, and the test takes milliseconds.
@@ -43,6 +44,7 @@ impl Modulus {
         self.0.bits() as u32
     }
 
+    /// The prime itself.
     pub fn value(&self) -> &BigUint {
         &self.0
     }

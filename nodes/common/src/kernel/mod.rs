@@ -46,6 +46,7 @@ impl Backend {
         })
     }
 
+    /// The fastest that this processor can run.
     pub fn best() -> Backend {
         *Backend::available().last().unwrap_or(&Backend::PORTABLE)
     }
