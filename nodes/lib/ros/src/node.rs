@@ -58,6 +58,26 @@ impl Node {
         specs: Vec<Spec>,
         args: Vec<String>,
     ) -> Result<Node> {
+        Node::start_with(default_name, None, specs, args)
+    }
+
+    /// As [`Node::start`], for a node that takes over part of the work of the node `other`. From a
+    /// file with no section of its own, it reads those of `other`'s parameters that it declares.
+    pub fn start_reading_also(
+        default_name: &str,
+        other: &str,
+        specs: Vec<Spec>,
+        args: Vec<String>,
+    ) -> Result<Node> {
+        Node::start_with(|_| default_name.into(), Some(other), specs, args)
+    }
+
+    fn start_with(
+        default_name: impl Fn(&Params) -> String,
+        other: Option<&str>,
+        specs: Vec<Spec>,
+        args: Vec<String>,
+    ) -> Result<Node> {
         let shutdown = Shutdown::install().context("cannot handle signals")?;
         let args = Args::parse(&args)?;
         if args.print_parameters {
@@ -73,7 +93,7 @@ impl Node {
             default_name,
             params,
             mut warnings,
-        } = shutdown.interruptible(|| Startup::load(&args, specs, default_name))?;
+        } = shutdown.interruptible(|| Startup::load(&args, specs, default_name, other))?;
         let common: CommonSettings = params.to()?;
         warnings.extend(common.realtime.apply());
 

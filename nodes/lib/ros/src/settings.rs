@@ -59,10 +59,12 @@ impl CommonSettings {
 }
 
 impl Startup {
+    /// `other` is a node whose section stands in for this one's, in a file that lacks it.
     pub fn load(
         args: &Args,
         declared: Vec<Spec>,
         name_for: impl Fn(&Params) -> String,
+        other: Option<&str>,
     ) -> Result<Startup> {
         let sources = args.sources.iter().map(|source| match source {
             Source::File(path) => Ok(Loaded::File(ParamFile::read(path)?)),
@@ -72,7 +74,8 @@ impl Startup {
         });
         let sources = sources.collect::<Result<Vec<_>>>()?;
         let defaults = Params::new(declared.into_iter().chain(specs()));
-        let load_as = |default_name: &str| apply(args, &sources, defaults.clone(), default_name);
+        let load_as =
+            |default_name: &str| apply(args, &sources, defaults.clone(), default_name, other);
 
         // A party's name follows from its index, which may stand in the section of that name.
         let mut settings = load_as(&name_for(&defaults))?;
@@ -84,7 +87,7 @@ impl Startup {
         if !sections.contains(args.name(&name)) {
             let mut fitting = (sections.iter())
                 .filter_map(|section| load_as(section).ok())
-                .filter(|other| name_for(&other.params) == other.default_name);
+                .filter(|loaded| name_for(&loaded.params) == loaded.default_name);
             if let (Some(only), None) = (fitting.next(), fitting.next()) {
                 settings = only;
             }
@@ -115,12 +118,26 @@ pub fn show(name: &str, value: &Value) -> String {
     }
 }
 
-fn apply(args: &Args, sources: &[Loaded], mut params: Params, default: &str) -> Result<Startup> {
+fn apply(
+    args: &Args,
+    sources: &[Loaded],
+    mut params: Params,
+    default: &str,
+    other: Option<&str>,
+) -> Result<Startup> {
     let full_name = args.full_name(default);
     let mut warnings = Vec::new();
     for source in sources {
         match *source {
             Loaded::File(ref file) => {
+                let has_section = |name: &str| file.entries(name).any(|entry| !entry.wildcard);
+                let stand_in = other
+                    .map(|other| format!("/{other}"))
+                    .filter(|other| has_section(other));
+                if let Some(other) = stand_in.filter(|_| !has_section(&full_name)) {
+                    params.load_known(file, &other)?;
+                    continue;
+                }
                 let ignored = params.load(file, &full_name)?;
                 warnings.extend(ignored.iter().map(|error| format!("ignored: {error}")));
                 if file.entries(&full_name).next().is_none() {
@@ -169,7 +186,7 @@ mod tests {
         let words: Vec<String> = words.iter().chain(more).map(|&word| word.into()).collect();
         let specs = vec![Spec::integer("index", 0, ""), Spec::integer("port", 0, "")];
         let name = |params: &Params| format!("party{}", params.integer("index"));
-        Startup::load(&Args::parse(&words).unwrap(), specs, name).unwrap()
+        Startup::load(&Args::parse(&words).unwrap(), specs, name, None).unwrap()
     }
 
     #[test]
