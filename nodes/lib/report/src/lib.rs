@@ -5,6 +5,7 @@
 
 mod bag;
 mod clock;
+mod diagnosis;
 mod latency;
 pub mod messages;
 mod page;
@@ -12,7 +13,8 @@ mod run;
 mod summary;
 mod trace;
 
-pub use bag::{Bag, BagWriter, Channel, Definition, Samples};
+pub use bag::{Bag, BagError, BagWriter, Channel, Definition, Samples};
+pub use diagnosis::MissCause;
 pub use page::page;
 pub use run::Run;
 pub use summary::{LatencyMs, Pendulum, Summary, Usage};

@@ -3,18 +3,23 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 
-use crate::Bag;
 use crate::clock::Clock;
+use crate::diagnosis::Diagnosis;
 use crate::latency::Latencies;
 use crate::messages::{DiagnosticStatus, Encoders, Message, ParameterEvent, StepTiming};
 use crate::trace::{Peaks, Trace};
+use crate::{Bag, BagError, MissCause};
 
 /// How many of a plant's outputs, and of its inputs, are drawn.
 const MAX_SIGNALS: usize = 6;
 const MAX_EVENTS: usize = 200;
 
+/// What happened in a run, in bounded memory however long it was.
+///
+/// Read one with [`Run::from_bag`], or start from `Run::default()` and [`push`](Run::push) messages
+/// as they arrive. Then ask for its [`summary`](Run::summary) or its [`page`](crate::page).
 #[derive(Default)]
 pub struct Run {
     /// `protocol` and `lockstep`, where they are known.
@@ -40,6 +45,7 @@ pub struct Run {
     pub(crate) first_fault: Option<String>,
     pub(crate) events: Vec<Event>,
     pub(crate) events_left_out: u64,
+    pub(crate) diagnosis: Diagnosis,
     session: Option<u64>,
     /// The diagnostics that are in error now, with their messages.
     errors: BTreeMap<String, String>,
@@ -72,11 +78,13 @@ impl Run {
             }
         }
         let cause = if bag.was_cut_short() {
-            "the recording was cut short before its first step was written"
+            BagError::CutShort
         } else {
-            "this bag has no step of a run: record the topics encoders and timing"
+            BagError::NoSteps
         };
-        ensure!(run.steps() > 0, "{}: {cause}", path.display());
+        if run.steps() == 0 {
+            return Err(cause).context(path.display().to_string());
+        }
         if bag.was_cut_short() {
             run.notes
                 .push("The recording was cut short; this covers what had been written.".into());
@@ -85,6 +93,7 @@ impl Run {
         Ok(run)
     }
 
+    /// Takes the next message. Repeated samples and impossible values are passed over.
     pub fn push(&mut self, message: Message) {
         match message {
             Message::Encoders(sample) => self.push_sample(sample),
@@ -109,22 +118,33 @@ impl Run {
         }
     }
 
+    /// How many different steps have been seen.
     pub fn steps(&self) -> u64 {
         self.samples.count.max(self.timings.count)
     }
 
+    /// Steps at which the motor was engaged and no command came in time.
     pub fn missed_steps(&self) -> u64 {
         self.missed_steps
     }
 
+    /// Why commands were missed, each with the hardware node's advice; the most frequent cause first.
+    /// Empty if the diagnostics named none, or were not recorded.
+    pub fn miss_causes(&self) -> Vec<(MissCause, &str)> {
+        self.diagnosis.miss_causes()
+    }
+
+    /// The newest sample.
     pub fn last_sample(&self) -> Option<&Encoders> {
         self.last_sample.as_ref()
     }
 
+    /// The outcome of the newest step that has closed.
     pub fn last_timing(&self) -> Option<&StepTiming> {
         self.last_timing.as_ref()
     }
 
+    /// Whether the samples are a pendulum's, and not a linear plant's.
     pub fn is_pendulum(&self) -> bool {
         self.last_sample.as_ref().is_some_and(is_pendulum)
     }
@@ -215,8 +235,13 @@ impl Run {
         if let Some(protocol) = status.value("protocol") {
             self.settings.insert("protocol".into(), protocol.into());
         }
+        let driving = self
+            .last_timing
+            .as_ref()
+            .is_some_and(StepTiming::is_driving);
+        self.diagnosis.push(&status, driving);
         // The timing topic tells the same, and to the step.
-        if status.name.ends_with(": motor") {
+        if status.subject() == "motor" {
             return;
         }
         // Links are down until the nodes have found each other, which is no event.

@@ -10,19 +10,32 @@ use crate::messages::StepTiming;
 /// Past this |α| after engagement the pendulum has fallen, whatever the safety limits were set to.
 const FALLEN_DEG: f64 = 60.0;
 
+/// A run's figures and its verdict. A figure that the run does not give is `None`.
 #[derive(Serialize)]
 pub struct Summary {
+    /// `pipelined` or `paper`.
     pub protocol: Option<String>,
+    /// Whether the plant waited for each command.
     pub lockstep: bool,
+    /// Seconds between samples.
     pub period_s: f64,
+    /// The plant's time that the samples cover.
     pub duration_s: f64,
+    /// Samples a second by the wall clock. It falls if the hardware node's schedule slips.
     pub achieved_rate_hz: Option<f64>,
+    /// How many samples were taken.
     pub steps: u64,
+    /// Steps at which the motor was driven.
     pub engaged_steps: u64,
+    /// Steps at which the motor was engaged and no command came in time.
     pub missed_steps: u64,
+    /// Steps that are absent from the middle of the recording.
     pub unrecorded_steps: u64,
+    /// When the motor first engaged.
     pub engaged_at_s: Option<f64>,
+    /// How long commands took.
     pub latency_ms: LatencyMs,
+    /// Set if the plant is a pendulum.
     #[serde(flatten)]
     pub pendulum: Option<Pendulum>,
     /// For a linear plant, over the second half.
@@ -32,6 +45,7 @@ pub struct Summary {
     pub failure: Option<String>,
     /// Whether it was stopped before its time.
     pub interrupted: bool,
+    /// What each node used, by its name. Only the demo knows this.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub nodes: BTreeMap<String, Usage>,
 }
@@ -39,15 +53,22 @@ pub struct Summary {
 /// From sample read to command received, over the steps whose command came in time.
 #[derive(Serialize)]
 pub struct LatencyMs {
+    /// The shortest.
     pub min: Option<f64>,
+    /// The average.
     pub mean: Option<f64>,
+    /// The median, to within 0.1%.
     pub p50: Option<f64>,
+    /// The 99th percentile, to within 0.1%.
     pub p99: Option<f64>,
+    /// The longest.
     pub max: Option<f64>,
 }
 
+/// The figures that only a pendulum has.
 #[derive(Serialize)]
 pub struct Pendulum {
+    /// Control engaged, and the run did not fail.
     pub balanced: bool,
     /// Over the second half.
     pub max_abs_alpha_deg: Option<f64>,
@@ -56,10 +77,13 @@ pub struct Pendulum {
 /// What one node's process used.
 #[derive(Clone, Copy, Serialize)]
 pub struct Usage {
+    /// Its ROS domain.
     pub domain: u32,
     /// Of one core.
     pub cpu_percent: Option<f64>,
+    /// Resident memory once its queues have filled.
     pub rss_mb_early: Option<f64>,
+    /// Resident memory at the end.
     pub rss_mb_end: Option<f64>,
 }
 
@@ -74,6 +98,7 @@ impl Summary {
 }
 
 impl Run {
+    /// The figures and the verdict for the messages so far.
     pub fn summary(&self) -> Summary {
         let (start, end) = self.span();
         let failure = self.failure();
@@ -117,7 +142,6 @@ impl Run {
         let worst = self.engaged_at.and_then(|time| self.peaks.since(time));
         let fell = self.is_pendulum() && worst.is_some_and(|angle| angle > FALLEN_DEG);
         Some(match &self.first_fault {
-            Some(fault) if fault.starts_with("the pendulum fell") => fault.clone(),
             Some(fault) if fell => format!("the pendulum fell (fault: {fault})"),
             Some(fault) => format!("the motor was stopped by a fault: {fault}"),
             None if fell => "the pendulum fell".into(),

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use splitloop_report::messages::{ENCODERS, Encoders};
-use splitloop_report::{Bag, BagWriter, Definition, Run, page};
+use splitloop_report::messages::{ENCODERS, Encoders, Message};
+use splitloop_report::{Bag, BagError, BagWriter, Definition, Run, page};
 
 fn sample(step: u64) -> Encoders {
     let angles = vec![0.001 * step as f64, -0.5];
@@ -178,6 +178,8 @@ fn what_is_not_a_bag_of_one_run_is_refused_with_the_cause() {
     let path = |name| folder.path().join(name);
     assert!(refusal(&path("absent")).contains("absent: No such file"));
     assert!(refusal(folder.path()).contains("no .mcap file"));
+    let error = Run::from_bag(folder.path()).err().unwrap();
+    assert_eq!(error.downcast_ref(), Some(&BagError::NoFiles));
     fs::write(path("old_0.db3"), "").unwrap();
     assert!(refusal(folder.path()).contains("sqlite3"));
     fs::write(path("text.mcap"), "y0,y1\n0.1,0.2\n").unwrap();
@@ -199,4 +201,34 @@ fn what_is_not_a_bag_of_one_run_is_refused_with_the_cause() {
     }
     bag.finish().unwrap();
     assert!(refusal(&path("two")).contains("two rigs, /left/encoders and /right/encoders"));
+}
+
+/// `released/` is what `splitloop demo --lockstep --duration 4` wrote in version 0.1.0 (e5999da).
+#[test]
+fn a_bag_of_the_first_release_opens_whole() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/released");
+    let mut counts = [0; 5];
+    for message in Bag::open(&folder).unwrap() {
+        let kind = match message.unwrap() {
+            Message::Encoders(_) => 0,
+            Message::Command(_) => 1,
+            Message::Timing(_) => 2,
+            Message::Diagnostics(_) => 3,
+            Message::Parameters(_) => 4,
+        };
+        counts[kind] += 1;
+    }
+    // As its metadata.yaml lists them.
+    assert_eq!(counts, [100, 100, 100, 2, 2]);
+    assert_eq!(steps(&folder), (0..100).collect::<Vec<_>>());
+
+    let run = Run::from_bag(&folder).unwrap();
+    assert!(run.notes.is_empty());
+    let now = serde_json::to_value(run.summary()).unwrap();
+    let then: serde_json::Map<_, _> =
+        serde_json::from_slice(&fs::read(folder.join("summary.json")).unwrap()).unwrap();
+    // Only the demo knows what its nodes used.
+    for (name, value) in then.iter().filter(|(name, _)| *name != "nodes") {
+        assert_eq!(&now[name], value, "{name}");
+    }
 }

@@ -1,7 +1,9 @@
 //! Summaries and pages of made-up runs.
 
-use splitloop_report::messages::{Encoders, Message, StepTiming};
-use splitloop_report::{Run, page};
+use splitloop_report::messages::{
+    DiagnosticArray, DiagnosticStatus, Encoders, Message, StepTiming,
+};
+use splitloop_report::{MissCause, Run, Usage, page};
 
 /// A pendulum that is engaged from step 100 on. `edit` changes each step.
 fn run(steps: impl IntoIterator<Item = u64>, edit: impl Fn(&mut Encoders, &mut StepTiming)) -> Run {
@@ -38,6 +40,66 @@ fn run(steps: impl IntoIterator<Item = u64>, edit: impl Fn(&mut Encoders, &mut S
 
 fn html(run: &Run) -> String {
     page("test", run, &run.summary())
+}
+
+fn diagnose(run: &mut Run, name: &str, message: &str, (key, value): (&str, &str)) {
+    let status = DiagnosticStatus {
+        level: 1,
+        name: name.into(),
+        message: message.into(),
+        hardware_id: String::new(),
+        values: vec![(key.into(), value.into())],
+    };
+    run.push(Message::Diagnostics(DiagnosticArray {
+        header: Default::default(),
+        status: vec![status],
+    }));
+}
+
+#[test]
+fn only_a_demo_that_reached_its_end_says_so() {
+    let run = run(0..200, |sample, _| sample.counts.clear());
+    let mut summary = run.summary();
+    assert!(page("", &run, &summary).contains("The loop ran without a fault"));
+    let usage = Usage {
+        domain: 10,
+        cpu_percent: None,
+        rss_mb_early: None,
+        rss_mb_end: None,
+    };
+    summary.nodes.insert("client".into(), usage);
+    assert!(page("", &run, &summary).contains("The loop ran to the end"));
+    summary.interrupted = true;
+    let html = page("", &run, &summary);
+    assert!(html.contains("stopped early") && !html.contains("to the end"));
+}
+
+#[test]
+fn misses_are_put_down_to_the_cause_that_was_named_most() {
+    assert!(!html(&run(0..200, |_, _| ())).contains("Why steps were missed"));
+    let mut run = run(0..200, |_, timing| timing.missed = timing.step == 150);
+    assert!(html(&run).contains("<td>Unknown</td>"));
+    for (cause, advice) in [
+        ("host", "wake"),
+        ("network", "old"),
+        ("none", "fine"),
+        ("network", "wait"),
+    ] {
+        diagnose(&mut run, "hardware: deadline", advice, ("cause", cause));
+    }
+    let expected = [(MissCause::Network, "wait"), (MissCause::Host, "wake")];
+    assert_eq!(run.miss_causes(), expected);
+    assert!(html(&run).contains("<td>The network</td><td>wait</td>"));
+}
+
+#[test]
+fn an_owner_is_shown_with_how_far_it_had_dealt() {
+    let mut run = run(0..200, |_, _| ());
+    assert!(!html(&run).contains("owner"));
+    for seconds in ["10", "2.5", "NaN", "9"] {
+        diagnose(&mut run, "client: owner", "", ("dealt_ahead_s", seconds));
+    }
+    assert!(html(&run).contains("<td>9 s</td><td>2.5 s</td>"));
 }
 
 #[test]

@@ -3,7 +3,9 @@
 use std::fs;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
+
+use super::BagError;
 
 /// A message type as rosbag2 stores it.
 pub struct Definition {
@@ -22,9 +24,8 @@ impl Definition {
         let mut text = String::new();
         let mut done = 0;
         while let Some(short) = types.get(done).cloned() {
-            let source = installed(&short, "msg", prefixes).with_context(|| {
-                format!("the message {short} is in no folder of AMENT_PREFIX_PATH")
-            })?;
+            let source = installed(&short, "msg", prefixes)
+                .ok_or_else(|| BagError::UnknownType(short.clone()))?;
             if done > 0 {
                 text += &format!("\n{}\nMSG: {short}\n", "=".repeat(80));
             }

@@ -1,11 +1,13 @@
 //! rosbag2's folder of MCAP files.
 
 mod definition;
+mod error;
 mod metadata;
 mod read;
 mod write;
 
 pub use definition::Definition;
+pub use error::BagError;
 pub use read::{Bag, Samples};
 pub use write::{BagWriter, Channel};
 

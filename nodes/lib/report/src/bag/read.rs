@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail, ensure};
 use mcap::records::{Record, op};
 use mcap::sans_io::linear_reader::{LinearReadEvent, LinearReader, LinearReaderOptions};
 
-use super::SETTINGS_RECORD;
+use super::{BagError, SETTINGS_RECORD};
 use crate::messages::{ENCODERS, Encoders, Message, STEP_TIMING};
 
 /// The largest chunk or message that is read. A 1000×1000 controller's parameter event is 8 MB.
@@ -71,6 +71,7 @@ impl Bag {
         path.is_dir() || path.ends_with("metadata.yaml") || is_mcap(path) || is_sqlite(path)
     }
 
+    /// Reads only the measurements, such as for a replay.
     pub fn samples(self) -> Samples {
         Samples {
             bag: self,
@@ -125,6 +126,7 @@ impl Iterator for Bag {
 }
 
 impl Samples {
+    /// Whether a file read so far lacked its end.
     pub fn was_cut_short(&self) -> bool {
         self.bag.cut_short
     }
@@ -148,9 +150,8 @@ impl Iterator for Samples {
                 }
                 None => {
                     self.ended = true;
-                    let path = self.bag.path.display();
-                    let empty =
-                        || Err(anyhow::anyhow!("{path}: no {ENCODERS} message in this bag"));
+                    let path = self.bag.path.display().to_string();
+                    let empty = || Err(BagError::NoSamples).context(path);
                     return self.last_step.is_none().then(empty);
                 }
             }
@@ -207,8 +208,8 @@ impl Part {
                         Err(error) => return Err(error.into()),
                     }
                 }
-                Some(Err(mcap::McapError::BadMagic)) => bail!("not an MCAP file"),
-                Some(Err(error)) => bail!("the file is damaged: {error}"),
+                Some(Err(mcap::McapError::BadMagic)) => bail!(BagError::NotMcap),
+                Some(Err(error)) => bail!(BagError::Damaged(error.to_string())),
             }
         }
     }
@@ -222,7 +223,8 @@ impl Contents {
         ) {
             return Ok(None);
         }
-        match mcap::parse_record(opcode, body).context("the file is damaged")? {
+        let record = mcap::parse_record(opcode, body);
+        match record.map_err(|error| BagError::Damaged(error.to_string()))? {
             Record::Schema { header, .. } => {
                 self.schemas.insert(header.id, header.name);
             }
@@ -248,7 +250,7 @@ impl Contents {
         let (topic, kind) = self
             .channels
             .get(&channel)
-            .context("the file is damaged: a message has no topic")?;
+            .ok_or_else(|| BagError::Damaged("a message has no topic".into()))?;
         if kind == ENCODERS || kind == STEP_TIMING {
             let first = self
                 .rig_topics
@@ -256,7 +258,7 @@ impl Contents {
                 .or_insert_with(|| topic.clone());
             ensure!(
                 first == topic,
-                "it holds two rigs, {first} and {topic}: keep one with `ros2 bag convert`"
+                BagError::TwoRigs(first.clone(), topic.clone())
             );
         }
         let message = if data.starts_with(ZSTD_MAGIC) {
@@ -278,9 +280,8 @@ fn inflate(data: &[u8]) -> Result<Vec<u8>> {
 }
 
 fn files(path: &Path) -> Result<Vec<PathBuf>> {
-    const SQLITE: &str = "this bag is stored as sqlite3: turn it into mcap with `ros2 bag convert`";
     if !fs::metadata(path)?.is_dir() {
-        ensure!(!is_sqlite(path), SQLITE);
+        ensure!(!is_sqlite(path), BagError::Sqlite);
         if path.ends_with("metadata.yaml") {
             return files(&std::path::absolute(path)?.with_file_name(""));
         }
@@ -294,11 +295,11 @@ fn files(path: &Path) -> Result<Vec<PathBuf>> {
         .cloned()
         .collect();
     if parts.is_empty() {
-        ensure!(!entries.iter().any(|entry| is_sqlite(entry)), SQLITE);
         ensure!(
-            path.join("bag").is_dir(),
-            "not a bag: the folder has no .mcap file"
+            !entries.iter().any(|entry| is_sqlite(entry)),
+            BagError::Sqlite
         );
+        ensure!(path.join("bag").is_dir(), BagError::NoFiles);
         return files(&path.join("bag"));
     }
     // A kill while a file is being compressed leaves both forms, and the plain one is whole.

@@ -50,6 +50,7 @@ impl BagWriter {
         create().with_context(|| cannot_write(folder))
     }
 
+    /// Declares a topic. Its messages are then written to the channel that this returns.
     pub fn add_topic(&mut self, topic: &str, definition: &Definition) -> Result<Channel> {
         let Definition { name, text, hash } = definition;
         let schema = self.writer.add_schema(name, "ros2msg", text.as_bytes())?;
@@ -85,6 +86,7 @@ impl BagWriter {
         Ok(())
     }
 
+    /// Puts what has been written so far on disk, where it survives a kill.
     pub fn flush(&mut self) -> Result<()> {
         // rosbag2 reads nothing from a file whose first chunk holds no message.
         if self.metadata.span.is_none() {

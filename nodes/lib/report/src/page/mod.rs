@@ -3,9 +3,9 @@
 mod chart;
 mod figures;
 
-use crate::{Run, Summary};
+use crate::{MissCause, Run, Summary};
 
-/// `name` says which run this is, such as by its folder.
+/// The report on a run, as HTML. `name` says which run this is, such as by its folder.
 pub fn page(name: &str, run: &Run, summary: &Summary) -> String {
     let name = escape(name);
     let (class, verdict) = verdict(run, summary);
@@ -39,14 +39,19 @@ pub fn page(name: &str, run: &Run, summary: &Summary) -> String {
         Some(charts) => format!("<div class=\"pair\">{charts}</div>\n"),
         None => "<p>No command is known to have come in time.</p>\n".into(),
     };
-    html + &events(run) + &nodes(summary) + "</html>\n"
+    html + &miss_causes(run, summary) + &owner(run) + &events(run) + &nodes(summary) + "</html>\n"
 }
 
 fn verdict(run: &Run, summary: &Summary) -> (&'static str, String) {
     match &summary.failure {
         Some(failure) => ("bad", format!("Failed: {failure}")),
+        None if summary.engaged_at_s.is_some() && run.is_pendulum() => {
+            ("good", "The pendulum balanced".into())
+        }
+        None if summary.interrupted => ("", "The run was stopped early".into()),
         None if summary.engaged_at_s.is_none() => ("", "Recorded run".into()),
-        None if run.is_pendulum() => ("good", "The pendulum balanced".into()),
+        // A bag does not say how long the run was meant to be. Only the demo knows, and lists its nodes.
+        None if summary.nodes.is_empty() => ("good", "The loop ran without a fault".into()),
         None => ("good", "The loop ran to the end".into()),
     }
 }
@@ -134,6 +139,41 @@ fn tiles(run: &Run, summary: &Summary) -> String {
     ];
     let tiles = tiles.map(|(name, value)| format!("<div><dt>{name}</dt><dd>{value}</dd></div>"));
     format!("<dl>{}</dl>\n", tiles.concat())
+}
+
+fn miss_causes(run: &Run, summary: &Summary) -> String {
+    if summary.missed_steps == 0 {
+        return String::new();
+    }
+    let mut rows: Vec<[String; 2]> = Vec::new();
+    for (cause, advice) in run.miss_causes() {
+        let cause = match cause {
+            MissCause::Host => "The host",
+            MissCause::Network => "The network",
+        };
+        rows.push([cause.into(), advice.into()]);
+    }
+    if rows.is_empty() {
+        let advice =
+            "The hardware node names the cause on /diagnostics, and this recording has none.";
+        rows.push(["Unknown".into(), advice.into()]);
+    }
+    table(
+        "Why steps were missed",
+        ["Cause", "What helps"],
+        rows.into_iter(),
+    )
+}
+
+fn owner(run: &Run) -> String {
+    let Some(dealt) = run.diagnosis.owner else {
+        return String::new();
+    };
+    let row = [quantity(dealt.last, " s"), quantity(dealt.least, " s")];
+    let heads = ["Dealt ahead at the end", "Least while the motor was driven"];
+    table("The controller's owner", heads, [row].into_iter())
+        + "<p class=\"soft\">The owner prepares each step's randomness ahead of time. \
+           The loop can run for that long without it.</p>\n"
 }
 
 fn events(run: &Run) -> String {
