@@ -3,50 +3,49 @@
 use std::fmt;
 use std::sync::Arc;
 
-use splitloop_common::{Format, FormatError, Modulus, Program, ProgramError};
+use splitloop_common::{Dims, Program};
 use splitloop_params::{ParamError, Params};
 
-use crate::controller::row_after_row;
-use crate::format::{Wishes, whole_bits};
-use crate::overflow::{Lengths, Overflow};
-use crate::rounded::{Exact, JUDGED_STEPS, Rounded};
-use crate::specs::{DEFAULT_HORIZON, MAX_HORIZON};
-use crate::{Accuracy, Basis, ClosedLoop, Controller, Decay, Smallest};
+use crate::proof::Proof;
+use crate::rounded::JUDGED_STEPS;
+use crate::running::Form;
+use crate::{
+    Accuracy, AntiWindup, Basis, ClosedLoop, Controller, Decay, Design, Limits, SignalError,
+    Smallest,
+};
 
-/// A controller, encoded in a format that it cannot overflow. Cheap to clone.
+/// A controller, encoded in a number format that it cannot overflow. Cheap to clone.
+///
+/// [`Design::check`] makes one, and the engine of `splitloop-engine` runs it.
 #[derive(Clone)]
 pub struct Checked(Arc<Inner>);
 
-/// A signal that the proof does not cover. It ends the session.
-#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
-pub enum SignalError {
-    #[error("the measurement has {found} entries, but the controller takes {expected}")]
-    Length { found: usize, expected: usize },
-    #[error("measurement y{index} is out of range: it must be a finite number within ±{limit}")]
-    Measurement { index: usize, limit: f64 },
-    #[error(
-        "command u{index} shows that the controller's state has left the bound that was assumed for it"
-    )]
-    Command { index: usize },
-}
-
 struct Inner {
-    analysis: Analysis,
+    proof: Proof,
     program: Program,
-    horizon: Option<u64>,
-    command_limit: f64,
+    limits: Limits,
     warnings: Vec<String>,
 }
 
-struct Analysis {
-    exact: Exact,
-    rounded: Rounded,
-    closed: Option<ClosedLoop>,
-    overflow: Overflow,
+impl Design {
+    /// Proves that the controller cannot overflow, and that it stabilises the plant if there is one.
+    /// It chooses the anti-windup, and whatever part of the number format is not set.
+    pub fn check(self) -> Result<Checked, ParamError> {
+        let checked = self.check_without_plant()?;
+        checked.require_stable_loop()?;
+        Ok(checked)
+    }
+
+    /// As [`Design::check`], but an unstable closed loop passes: for what drives no plant.
+    pub fn check_without_plant(self) -> Result<Checked, ParamError> {
+        Checked::new(Proof::protected(self)?)
+    }
 }
 
 impl Checked {
-    /// Checks the controller, and chooses whatever part of the format is not set.
+    /// Checks the controller alone, with neither anti-windup nor a guard, so that its
+    /// [`program`](Checked::program) takes y and gives u. A loop around a real plant should use
+    /// [`Design::check`] and the engine instead.
     pub fn from_params(params: &Params) -> Result<Checked, ParamError> {
         let checked = Checked::without_plant_check(params)?;
         checked.require_stable_loop()?;
@@ -55,132 +54,148 @@ impl Checked {
 
     /// As [`Checked::from_params`], but an unstable closed loop passes: for what drives no plant.
     pub fn without_plant_check(params: &Params) -> Result<Checked, ParamError> {
-        Checked::choose(params).map_err(|error| params.locate(error))
+        let proof = Design::from_params(params).and_then(Proof::bare);
+        (proof.and_then(Checked::new)).map_err(|error| params.locate(error))
     }
 
     /// Checks new gains that take over this controller's state after `steps_run` steps, counted from
     /// when it, or its session, started. The sizes and the format stay.
     pub fn retune(&self, params: &Params, steps_run: u64) -> Result<Checked, ParamError> {
-        let (format, before) = (self.program().format(), &self.0.analysis);
-        let lengths = Lengths {
-            total: format.total_bits(),
-            fraction: format.fraction_bits(),
-            security: format.security_bits(),
-        };
-        let controller = Controller::with_dims(params, self.program().dims())?;
-        let exact = Exact::new(controller, before.exact.horizon);
-        whole_bits(params, &exact, lengths.total, lengths.fraction)?;
-        let rounded = exact.round(lengths.fraction);
-        let closed = ClosedLoop::from_params(params, &rounded.controller)?;
-        if let Some(closed) = &closed {
-            closed.require_stable(&rounded.controller)?;
-        }
-        let overflow = Overflow::prove(params, &exact, &rounded, closed.as_ref(), lengths)?;
-        let overflow = overflow.after(&before.overflow, steps_run);
-        // A horizon may shrink, but not so far that the retune would soon stop the loop.
-        let required = overflow.bits_required(exact.horizon.min(JUDGED_STEPS * 100));
-        format
-            .require(required)
-            .map_err(|error| past_the_bound(&error))?;
-        let analysis = Analysis {
-            exact,
-            rounded,
-            closed,
-            overflow,
-        };
-        analysis.encode(params, format.clone())
+        self.retune_to(Design::with_dims(params, self.dims())?, steps_run)
     }
 
+    /// As [`Checked::retune`], from matrices.
+    pub fn retune_to(&self, design: Design, steps_run: u64) -> Result<Checked, ParamError> {
+        Checked::new(self.0.proof.retuned(design, steps_run)?)
+    }
+
+    /// What the parties compute. Anti-windup and the guard make it larger than [`Checked::dims`].
     pub fn program(&self) -> &Program {
         &self.0.program
     }
 
-    /// For a controller with integrators: the steps from now that may be computed.
+    /// The sizes of the controller as it was given.
+    pub fn dims(&self) -> Dims {
+        self.rounded().dims()
+    }
+
+    /// What must be enforced while it runs.
+    pub fn limits(&self) -> &Limits {
+        &self.0.limits
+    }
+
+    /// The limits for a lab that must not learn the gains. Those that depend on the gains are
+    /// rounded to a power of two, each towards its safe side.
+    pub fn rounded_limits(&self) -> Limits {
+        let options = &self.0.proof.design.options;
+        let mut limits = self.0.limits;
+        limits.command = limits.command.log2().ceil().exp2().min(f64::MAX);
+        if self.basis() != Basis::StatedBound {
+            limits.state = limits.state.log2().floor().exp2().min(f64::MAX);
+        }
+        if limits.horizon != Some(options.horizon) {
+            let below = |steps: u64| steps.checked_ilog2().map_or(0, |bits| 1 << bits);
+            limits.horizon = limits.horizon.map(below);
+        }
+        if limits.settle_steps > 0 {
+            let most = self.0.proof.most_settle_steps();
+            limits.settle_steps = limits.settle_steps.next_power_of_two().min(most);
+        }
+        limits
+    }
+
+    /// `None` if the controller runs without it.
+    pub fn anti_windup(&self) -> Option<&AntiWindup> {
+        self.0.proof.running.anti_windup.as_ref()
+    }
+
+    /// Whether each answer carries the state, so that the lab can hold an unstable A to its bound.
+    pub fn is_guarded(&self) -> bool {
+        matches!(self.0.proof.running.form, Form::Guarded)
+    }
+
+    /// The steps for which the safe command is given after a restart.
+    pub fn settle_steps(&self) -> u64 {
+        self.0.limits.settle_steps
+    }
+
+    /// The steps from now that may be computed, for an integrator that anti-windup does not bound
+    /// or whose `controller.horizon` is set.
     pub fn horizon(&self) -> Option<u64> {
-        self.0.horizon
+        self.0.limits.horizon
     }
 
     /// Whether A is Schur stable, so that the controller forgets its past.
     pub fn is_stable(&self) -> bool {
-        matches!(self.basis(), Basis::Stateless | Basis::Stable)
+        self.0.limits.stable
     }
 
+    /// See [`Limits::check_measurement`].
     pub fn check_measurement(&self, measurement: &[f64]) -> Result<(), SignalError> {
-        let (found, expected) = (measurement.len(), self.program().dims().measurements);
-        if found != expected {
-            return Err(SignalError::Length { found, expected });
-        }
-        let (format, limit) = (self.program().format(), self.measurement_limit());
-        let inside = |&y: &f64| y.abs() <= limit && format.encode(&[y], &mut [0]).is_ok();
-        match measurement.iter().position(|y| !inside(y)) {
-            Some(index) => Err(SignalError::Measurement { index, limit }),
-            None => Ok(()),
-        }
+        self.0.limits.check_measurement(measurement)
     }
 
-    /// The state is secret, so an unstable controller that breaks its assumed bound shows only here.
+    /// See [`Limits::check_command`].
     pub fn check_command(&self, command: &[f64]) -> Result<(), SignalError> {
-        match command.iter().position(|u| u.abs() > self.0.command_limit) {
-            Some(index) => Err(SignalError::Command { index }),
-            None => Ok(()),
-        }
+        self.0.limits.check_command(command)
     }
 
+    /// What the user should know before running it. None of them contains a gain.
     pub fn warnings(&self) -> &[String] {
         &self.0.warnings
     }
 
+    /// Refuses a loop that is unstable with the plant model, with the likely cause.
     pub fn require_stable_loop(&self) -> Result<(), ParamError> {
         let closed = self.closed_loop();
         closed.map_or(Ok(()), |closed| closed.require_stable(self.rounded()))
     }
 
+    /// Why the state stays bounded.
     pub fn basis(&self) -> Basis {
-        self.0.analysis.overflow.basis
+        self.0.proof.overflow.basis
     }
 
-    /// The controller that the parties compute.
+    /// The controller with its gains rounded to the number format.
     pub fn rounded(&self) -> &Controller {
-        &self.0.analysis.rounded.controller
+        &self.0.proof.rounded.controller
     }
 
     /// Of A as it was given.
     pub fn spectral_radius(&self) -> f64 {
-        self.0.analysis.exact.radius
+        self.0.proof.exact.radius
     }
 
-    /// Certified for the rounded A.
+    /// Certified for the rounded A. [`AntiWindup::decay`] is for A − EC.
     pub fn decay(&self) -> Option<Decay> {
-        self.0
-            .analysis
-            .rounded
-            .decay
-            .filter(|_| self.basis() != Basis::Stateless)
+        let decay = self.0.proof.rounded.decay;
+        decay.filter(|_| self.basis() != Basis::Stateless)
     }
 
+    /// The loop with the plant model, if there is one.
     pub fn closed_loop(&self) -> Option<&ClosedLoop> {
-        self.0.analysis.closed.as_ref()
+        self.0.proof.closed.as_ref()
     }
 
+    /// The largest magnitude of a measurement that is let in.
     pub fn measurement_limit(&self) -> f64 {
-        self.0.analysis.overflow.measurement_limit
+        self.0.limits.measurement
     }
 
     /// The lower bound on log₂ q: Theorem 1's where it applies.
     pub fn modulus_bits_required(&self) -> u32 {
-        let Analysis {
-            exact, overflow, ..
-        } = &self.0.analysis;
-        overflow.bits_required(exact.horizon)
+        let proof = &self.0.proof;
+        proof.overflow.bits_required(proof.exact.horizon)
     }
 
     /// The steps that [`Checked::modulus_bits_required`] is for, if the controller has a horizon.
     pub fn required_horizon(&self) -> Option<u64> {
-        self.horizon().map(|_| self.0.analysis.exact.horizon)
+        self.horizon().map(|_| self.0.proof.exact.horizon)
     }
 
+    /// How far the commands can be from a floating-point controller's, within this many steps.
     pub fn accuracy(&self, steps: u64) -> Accuracy {
-        let Analysis { exact, rounded, .. } = &self.0.analysis;
+        let Proof { exact, rounded, .. } = &self.0.proof;
         match steps {
             JUDGED_STEPS => rounded.accuracy,
             _ => exact.accuracy(
@@ -192,161 +207,30 @@ impl Checked {
         }
     }
 
-    /// Searches for the smallest format that meets the tolerance. `params` are those it was made from.
-    pub fn smallest_format(&self, params: &Params) -> Option<Smallest> {
-        let Analysis {
-            exact,
-            rounded,
-            closed,
-            ..
-        } = &self.0.analysis;
-        let wishes = Wishes::from_params(params, exact).ok()?;
-        let fit = |fraction: u32| {
-            let lengths = wishes.tightest(fraction);
-            let rounded = exact.round(fraction);
-            let overflow =
-                Overflow::prove(params, exact, &rounded, closed.as_ref(), lengths).ok()?;
-            let modulus_bits =
-                (overflow.bits_required(exact.horizon) + 1).max(*Modulus::BITS.start());
-            let fits = lengths.total <= 128 && Modulus::BITS.contains(&modulus_bits);
-            (fits && rounded.accuracy.missing_bits() <= 0.0).then_some(Smallest {
-                total_bits: lengths.total,
-                fraction_bits: fraction,
-                modulus_bits,
-                measurement_limit: overflow.measurement_limit,
-            })
-        };
-        // The error halves with each bit, give or take the luck of the gains' own rounding.
-        let guess = f64::from(rounded.fraction_bits) + rounded.accuracy.missing_bits().ceil();
-        let guess = guess.clamp(1.0, 126.0) as u32;
-        let luck = if exact.controller.a.nrows() > 64 {
-            0
-        } else {
-            3
-        };
-        (guess.saturating_sub(luck).max(1)..=guess + 2 + 4 * luck).find_map(fit)
+    /// Searches for the smallest format that meets the tolerance.
+    pub fn smallest(&self) -> Option<Smallest> {
+        self.0.proof.smallest_format()
     }
 
-    fn choose(params: &Params) -> Result<Checked, ParamError> {
-        let stated_horizon = stated_horizon(params);
-        let controller = Controller::from_params(params)?;
-        let mut exact = Exact::new(controller, stated_horizon.unwrap_or(DEFAULT_HORIZON));
-        let wishes = Wishes::from_params(params, &exact)?;
-        let rounded = wishes.round(&exact);
-        let closed = ClosedLoop::from_params(params, &rounded.controller)?;
+    /// The same as [`Checked::smallest`], which needs no parameters.
+    pub fn smallest_format(&self, _params: &Params) -> Option<Smallest> {
+        self.smallest()
+    }
 
-        let largest_modulus = *Modulus::BITS.end();
-        let mut tried = None;
-        for lengths in wishes.lengths(rounded.fraction_bits) {
-            let overflow = Overflow::prove(params, &exact, &rounded, closed.as_ref(), lengths)?;
-            let fits = overflow.bits_required(exact.horizon.min(JUDGED_STEPS)) < largest_modulus;
-            tried = Some((lengths, overflow));
-            if fits {
-                break;
-            }
-        }
-        let (lengths, overflow) = tried.expect("there is always a length to try");
-        if stated_horizon.is_none() && !wishes.sets_modulus() {
-            let reachable = overflow.horizon(largest_modulus).unwrap_or(MAX_HORIZON);
-            exact.horizon = exact.horizon.min(reachable.max(1));
-        }
-        let advice = match overflow.basis {
-            Basis::Horizon => format!(
-                "that is for {} steps, and a lower controller.horizon or format.total_bits needs less",
-                exact.horizon
-            ),
-            _ => "a lower format.total_bits needs less".into(),
-        };
-        let format = wishes.format(lengths, overflow.bits_required(exact.horizon), &advice)?;
-        let analysis = Analysis {
-            exact,
-            rounded,
-            closed,
-            overflow,
-        };
-        analysis.encode(params, format)
+    fn new(proof: Proof) -> Result<Checked, ParamError> {
+        let limits = proof.limits();
+        Ok(Checked(Arc::new(Inner {
+            program: proof.program()?,
+            warnings: crate::warnings::of(&proof, &limits),
+            limits,
+            proof,
+        })))
     }
 }
 
 /// Sizes and format only: the rest is secret.
 impl fmt::Debug for Checked {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "Checked({}; {})",
-            self.program().dims(),
-            self.program().format()
-        )
+        write!(f, "Checked({}; {})", self.dims(), self.program().format())
     }
-}
-
-impl Analysis {
-    fn encode(self, params: &Params, format: Format) -> Result<Checked, ParamError> {
-        let controller = &self.rounded.controller;
-        let proved = self.overflow.horizon(format.modulus().bits());
-        let horizon = proved.map(|steps| steps.min(stated_horizon(params).unwrap_or(steps)));
-        let phi = row_after_row(&controller.phi());
-        let program = Program::encode(format, controller.dims(), &phi, controller.x0.as_slice())
-            .map_err(|error| match error {
-                ProgramError::Range { name, cause } => {
-                    ParamError::new(format!("controller.{name}"), cause)
-                }
-                other => ParamError::new("controller", other),
-            })?;
-        Ok(Checked(Arc::new(Inner {
-            program,
-            horizon,
-            command_limit: self.overflow.command_limit(horizon.unwrap_or(0)),
-            warnings: self.warnings(horizon),
-            analysis: self,
-        })))
-    }
-
-    fn warnings(&self, horizon: Option<u64>) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if let Some(steps) = horizon {
-            warnings.push(format!(
-                "A has an integrator or an undamped mode: it is proved free of overflow for {steps} steps, and stops there"
-            ));
-        }
-        let assumed = match self.overflow.basis {
-            Basis::StatedBound => Some("the state stays within controller.state_bound"),
-            Basis::PlantModel => {
-                Some("the loop stays closed, unsaturated, on a plant like the model")
-            }
-            _ => None,
-        };
-        warnings.extend(assumed.map(|assumed| {
-            format!("A is not provably stable: results and secrecy hold only while {assumed}")
-        }));
-        if self.rounded.accuracy.missing_bits() > 0.0 {
-            warnings.push(format!(
-                "with {} fraction bits a command may be off by {:.1e} for measurements within ±1",
-                self.rounded.fraction_bits,
-                self.rounded.accuracy.error(1.0)
-            ));
-        }
-        let undecided = |closed: &&ClosedLoop| !closed.is_stable() && !closed.is_unstable();
-        warnings.extend(self.closed.as_ref().filter(undecided).map(|closed| {
-            format!(
-                "the closed loop with {} is only marginally stable",
-                closed.plant
-            )
-        }));
-        warnings
-    }
-}
-
-fn stated_horizon(params: &Params) -> Option<u64> {
-    u64::try_from(params.integer("controller.horizon"))
-        .ok()
-        .filter(|&steps| steps > 0)
-}
-
-fn past_the_bound(error: &FormatError) -> ParamError {
-    let cause = format!(
-        "with these gains, and the state that may have built up, {error}. The format is fixed while the client runs: \
-         restart it with them"
-    );
-    ParamError::new("controller", cause)
 }

@@ -2,22 +2,25 @@
 
 use num_bigint::BigUint;
 use splitloop_common::{Format, FormatError, Modulus};
-use splitloop_params::{ParamError, Params};
+use splitloop_params::ParamError;
 
+use crate::Design;
 use crate::overflow::Lengths;
 use crate::rounded::{Exact, Rounded};
 
 const DEFAULT_FRACTION_BITS: u32 = 32;
-const DEFAULT_WHOLE_BITS: u32 = 32;
+pub(crate) const DEFAULT_WHOLE_BITS: u32 = 32;
 const DEFAULT_MODULUS_BITS: u32 = 256;
-const MAX_TOTAL_BITS: u32 = 128;
+pub(crate) const MAX_TOTAL_BITS: u32 = 128;
 /// An automatic choice leaves at least this many bits before the point: measurements to ±128.
 const LEAST_WHOLE_BITS: u32 = 8;
 
 /// The smallest format that holds a controller to the tolerance.
 #[derive(Clone, Copy, Debug)]
 pub struct Smallest {
+    /// k.
     pub total_bits: u32,
+    /// ℓ.
     pub fraction_bits: u32,
     /// Of the prime.
     pub modulus_bits: u32,
@@ -29,8 +32,8 @@ pub struct Smallest {
 /// can say how many bits are needed.
 type Stated = (&'static str, Result<Modulus, FormatError>);
 
-/// What the user has set.
-pub(crate) struct Wishes {
+/// What the user has set of the format, and the search for the rest.
+pub(crate) struct FormatSearch {
     total: Option<u32>,
     fraction: Option<u32>,
     security: u32,
@@ -39,25 +42,22 @@ pub(crate) struct Wishes {
     whole: u32,
 }
 
-impl Wishes {
-    pub fn from_params(params: &Params, exact: &Exact) -> Result<Wishes, ParamError> {
-        let bits = |name| {
-            u32::try_from(params.integer(name))
-                .ok()
-                .filter(|&bits| bits > 0)
-        };
-        let (total, fraction) = (bits("format.total_bits"), bits("format.fraction_bits"));
+impl FormatSearch {
+    pub fn new(design: &Design) -> Result<FormatSearch, ParamError> {
+        let options = &design.format;
+        let if_set = |bits: u32| Some(bits).filter(|&bits| bits > 0);
+        let (total, fraction) = (if_set(options.total_bits), if_set(options.fraction_bits));
         let most = total.unwrap_or(MAX_TOTAL_BITS);
         if most < fraction.unwrap_or(1) + 2 {
             let cause = "must be at least 2 more than format.fraction_bits";
             return Err(ParamError::new("format.total_bits", cause));
         }
-        Ok(Wishes {
+        Ok(FormatSearch {
             total,
             fraction,
-            security: bits("format.security_bits").unwrap_or(1),
-            modulus: modulus(params, bits("format.modulus_bits"))?,
-            whole: whole_bits(params, exact, most, fraction.unwrap_or(1))?,
+            security: options.security_bits,
+            modulus: modulus(&options.modulus, if_set(options.modulus_bits))?,
+            whole: whole_bits(design, most, fraction.unwrap_or(1))?,
         })
     }
 
@@ -159,17 +159,12 @@ impl Wishes {
 }
 
 /// The bits before the point that the controller takes. Refuses what `total` bits cannot hold.
-pub(crate) fn whole_bits(
-    params: &Params,
-    exact: &Exact,
-    total: u32,
-    fraction: u32,
-) -> Result<u32, ParamError> {
+pub(crate) fn whole_bits(design: &Design, total: u32, fraction: u32) -> Result<u32, ParamError> {
     let bound = "controller.measurement_bound";
     let mut whole = 2;
     for (name, largest) in [
-        exact.controller.largest_entry(),
-        (bound, params.number(bound)),
+        design.controller.largest_entry(),
+        (bound, design.options.measurement_bound),
     ] {
         // Rounding adds up to half a place, which for an ℓ not yet chosen is a quarter.
         let rounded = largest + 2f64.powi(-(fraction as i32) - 1);
@@ -185,8 +180,8 @@ pub(crate) fn whole_bits(
     Ok(whole)
 }
 
-fn modulus(params: &Params, bits: Option<u32>) -> Result<Option<Stated>, ParamError> {
-    let (name, modulus) = match (params.text("format.modulus").trim(), bits) {
+fn modulus(text: &str, bits: Option<u32>) -> Result<Option<Stated>, ParamError> {
+    let (name, modulus) = match (text.trim(), bits) {
         ("", None) => return Ok(None),
         ("", Some(bits)) => ("format.modulus_bits", Modulus::with_bits(bits)),
         (text, _) => {

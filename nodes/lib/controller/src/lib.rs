@@ -1,23 +1,37 @@
-//! Reads a user's controller, proves that it cannot overflow, and chooses its number format.
+//! Proves that a controller cannot overflow, and chooses its number format and its anti-windup.
 //!
-//! Whatever a controller comes from, it becomes the parameters of [`specs`]. [`Checked`] is what
-//! has passed every check. No message of this crate contains a gain.
+//! Make a [`Design`] from matrices or from the parameters of [`specs`], and [`Design::check`] it. The
+//! result is a [`Checked`], which the engine runs, or an error that names the parameter at fault.
+//! No message of this crate contains a gain.
 
 mod analysis;
 mod checked;
+mod design;
 mod format;
+mod guard;
+mod limits;
+mod modes;
 mod overflow;
+mod proof;
 mod rounded;
+mod running;
+mod settling;
 mod specs;
+mod warnings;
+mod windup;
 
 pub use analysis::accuracy::Accuracy;
 pub use analysis::decay::Decay;
-pub use checked::{Checked, SignalError};
+pub use checked::Checked;
+pub use design::{AntiWindupMode, ControllerOptions, Design, FormatOptions};
 pub use format::Smallest;
+pub use limits::{Limits, SignalError};
 pub use overflow::Basis;
 pub use specs::specs;
 #[cfg(feature = "import")]
 pub use splitloop_import::{ControllerFile, Feedback, Measurements, Options, Row};
-pub use splitloop_statespace::{ClosedLoop, Controller, Discretisation, Matrix};
+pub use splitloop_statespace::{ClosedLoop, Controller, Discretisation, Matrix, Plant};
+pub use warnings::LEAST_SAFE_SECURITY_BITS;
+pub use windup::AntiWindup;
 
 use splitloop_statespace as controller;

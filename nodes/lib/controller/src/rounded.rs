@@ -1,7 +1,9 @@
 //! A controller rounded to ℓ fraction bits, and what can be proved of its A.
 
 use crate::analysis::radius::{STABLE_BELOW, UNSTABLE_ABOVE};
-use crate::{Accuracy, Controller, Decay};
+use crate::modes::Modes;
+use crate::running::Gain;
+use crate::{Accuracy, Controller, Decay, Design, Matrix};
 
 /// The length of run for which the precision is judged.
 pub(crate) const JUDGED_STEPS: u64 = 10_000;
@@ -13,9 +15,12 @@ pub(crate) struct Exact {
     pub radius: f64,
     /// The steps for which an integrator should be proved.
     pub horizon: u64,
+    /// Only where anti-windup or the time to settle calls for them.
+    pub modes: Option<Modes>,
+    pub anti_windup: Option<Gain>,
 }
 
-/// The controller that the parties compute.
+/// The same controller with its gains rounded.
 #[derive(Clone)]
 pub(crate) struct Rounded {
     pub controller: Controller,
@@ -26,11 +31,13 @@ pub(crate) struct Rounded {
 }
 
 impl Exact {
-    pub fn new(controller: Controller, horizon: u64) -> Exact {
+    pub fn new(design: &Design, horizon: u64) -> Exact {
         Exact {
-            radius: controller.spectral_radius(),
-            controller,
+            controller: design.controller.clone(),
+            radius: design.controller.spectral_radius(),
             horizon,
+            modes: None,
+            anti_windup: None,
         }
     }
 
@@ -40,18 +47,7 @@ impl Exact {
 
     pub fn round(&self, fraction_bits: u32) -> Rounded {
         let controller = self.controller.rounded(fraction_bits);
-        let a = &controller.a;
-        let decay = if self.radius < STABLE_BELOW {
-            Decay::stable(a, self.radius)
-        } else if self.is_unstable() {
-            None
-        } else {
-            // An integrator stays one, even if rounding has moved it inside the unit circle.
-            Decay::marginal(a, self.horizon).map(|decay| Decay {
-                gamma: decay.gamma.max(1.0),
-                ..decay
-            })
-        };
+        let decay = certify(&controller.a, self.radius, self.horizon);
         Rounded {
             accuracy: self.accuracy(&controller, fraction_bits, decay, JUDGED_STEPS),
             controller,
@@ -70,12 +66,38 @@ impl Exact {
         // Without its plant an unstable controller soon parts from any copy of itself. It is judged
         // until it has grown a hundredfold.
         let growing = (100f64.ln() / self.radius.max(1.0).ln()).ceil().max(1.0) as u64;
-        Accuracy::predict(
-            &self.controller,
-            rounded,
-            fraction_bits,
-            decay,
-            steps.min(growing),
-        )
+        let predict = |exact: &Controller, rounded: &Controller| {
+            Accuracy::predict(exact, rounded, fraction_bits, decay, steps.min(growing))
+        };
+        let mut accuracy = predict(&self.controller, rounded);
+        if let Some(gain) = &self.anti_windup {
+            // Rounding leaves up to two places between a and w, which is four times a measurement's
+            // half. The factor drowns the state's own rounding, which has been counted already.
+            let factor = 1024.0;
+            let (a, c, e) = (&rounded.a, &rounded.c, &gain.matrix * factor);
+            let noise = Controller {
+                b: a * &e,
+                d: c * &e,
+                ..rounded.clone()
+            };
+            accuracy.fixed += predict(&noise, &noise).fixed * 4.0 / factor;
+        }
+        accuracy
     }
+}
+
+/// A bound on the powers of a matrix with about this spectral radius, unless it is unstable.
+pub(crate) fn certify(a: &Matrix, radius: f64, horizon: u64) -> Option<Decay> {
+    if radius < STABLE_BELOW {
+        return Decay::stable(a, radius);
+    }
+    if radius > UNSTABLE_ABOVE {
+        return None;
+    }
+    // An integrator stays one, even if rounding has moved it inside the unit circle.
+    let decay = Decay::marginal(a, horizon)?;
+    Some(Decay {
+        gamma: decay.gamma.max(1.0),
+        ..decay
+    })
 }

@@ -9,7 +9,7 @@ pub(crate) const DEFAULT_HORIZON: u64 = 1 << 32;
 /// Every count of steps up to here is exact as a double, and so in JSON.
 pub(crate) const MAX_HORIZON: u64 = (1 << 53) - 1;
 
-/// Every parameter that [`Checked::from_params`](crate::Checked::from_params) reads.
+/// Every parameter that [`Design::from_params`](crate::Design::from_params) reads.
 pub fn specs() -> Vec<Spec> {
     let mut specs = controller_specs();
     specs.extend(format_specs());
@@ -53,9 +53,22 @@ fn controller_specs() -> Vec<Spec> {
         Spec::integer(
             "controller.horizon",
             0,
-            "For an integrator: the steps to prove free of overflow, and then stop at; 0 for as many as the modulus allows",
+            "For an integrator: the steps to prove free of overflow, and then stop at; 0 for no end with anti-windup, else as many as the modulus allows",
         )
         .range(0, MAX_HORIZON as f64),
+        Spec::text(
+            "controller.anti_windup",
+            "auto",
+            "Whether the state follows the command that was really applied. auto is on if A is not stable or E is set",
+        )
+        .one_of(&["auto", "on", "off"]),
+        list("controller.E", "The anti-windup gain of x+ = Ax + By + E(applied - u), row after row; empty chooses one"),
+        Spec::number(
+            "controller.settle_time",
+            10.0,
+            "After a restart that nobody asked for, the safe command is given until the state has settled, but for at most this many s",
+        )
+        .range(0, 3600),
     ]
 }
 

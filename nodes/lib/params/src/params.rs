@@ -10,6 +10,7 @@ use crate::{Entry, ParamFile, Spec, Value};
 /// # Panics
 ///
 /// The getters panic on a name or kind that was not declared: a fault of the code, not of input.
+/// [`Params::to`] fills a whole struct instead, and never panics.
 #[derive(Clone)]
 pub struct Params {
     specs: Arc<[Spec]>,
@@ -19,7 +20,9 @@ pub struct Params {
 /// A parameter that cannot be used, and why.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ParamError {
+    /// The parameter at fault.
     pub name: String,
+    /// What is wrong, and often how to go on.
     pub cause: String,
     /// `file:line`, if the value came from a file.
     pub place: Option<String>,
@@ -33,6 +36,7 @@ struct Given {
 
 macro_rules! getter {
     ($name:ident, $variant:ident, $type:ty, $value:ident => $result:expr) => {
+        #[doc = concat!("The value of a parameter that [`Spec::", stringify!($name), "`] declares.")]
         pub fn $name(&self, name: &str) -> $type {
             match self.get(name) {
                 Some(Value::$variant($value)) => $result,
@@ -98,18 +102,22 @@ impl Params {
         error
     }
 
+    /// Every declaration, in order.
     pub fn specs(&self) -> &[Spec] {
         &self.specs
     }
 
+    /// The declaration of this name, if there is one.
     pub fn spec(&self, name: &str) -> Option<&Spec> {
         self.index(name).map(|index| &self.specs[index])
     }
 
+    /// The value of this name, if it is declared.
     pub fn get(&self, name: &str) -> Option<&Value> {
         self.index(name).map(|index| self.value_at(index))
     }
 
+    /// Every declaration with its value.
     pub fn iter(&self) -> impl Iterator<Item = (&Spec, &Value)> {
         self.specs
             .iter()
@@ -176,6 +184,7 @@ impl fmt::Debug for Params {
 }
 
 impl ParamError {
+    /// An error with no file and line yet: see [`Params::locate`].
     pub fn new(name: impl Into<String>, cause: impl fmt::Display) -> ParamError {
         ParamError {
             name: name.into(),

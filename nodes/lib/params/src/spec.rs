@@ -6,9 +6,13 @@ use crate::value::parse_number;
 /// The declaration of one parameter. It is read-only unless made [`tunable`](Spec::tunable).
 #[derive(Clone, Debug)]
 pub struct Spec {
+    /// Dots separate its groups, as in `io.limit`.
     pub name: String,
+    /// What any value is converted to.
     pub kind: Kind,
+    /// Its value until one is set.
     pub default: Value,
+    /// One or two sentences, with the unit.
     pub description: String,
     /// Whether it can change while the node runs.
     pub tunable: bool,
@@ -21,32 +25,44 @@ pub struct Spec {
 /// The type that a parameter's value is converted to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// True or false.
     Bool,
+    /// A whole number.
     Integer,
+    /// A finite number.
     Number,
+    /// Any text, or one of the choices.
     Text,
+    /// A list of finite numbers.
     Numbers,
+    /// A list of whole numbers.
     Integers,
+    /// A list of texts.
     Texts,
 }
 
 impl Spec {
+    /// Declares a [`Kind::Bool`].
     pub fn boolean(name: &str, default: bool, description: &str) -> Spec {
         Spec::new(name, Kind::Bool, Value::Bool(default), description)
     }
 
+    /// Declares a [`Kind::Integer`].
     pub fn integer(name: &str, default: i64, description: &str) -> Spec {
         Spec::new(name, Kind::Integer, Value::Integer(default), description)
     }
 
+    /// Declares a [`Kind::Number`].
     pub fn number(name: &str, default: f64, description: &str) -> Spec {
         Spec::new(name, Kind::Number, Value::Number(default), description)
     }
 
+    /// Declares a [`Kind::Text`].
     pub fn text(name: &str, default: &str, description: &str) -> Spec {
         Spec::new(name, Kind::Text, Value::Text(default.into()), description)
     }
 
+    /// Declares a [`Kind::Numbers`].
     pub fn numbers(name: &str, default: &[f64], description: &str) -> Spec {
         Spec::new(
             name,
@@ -56,6 +72,7 @@ impl Spec {
         )
     }
 
+    /// Declares a [`Kind::Integers`].
     pub fn integers(name: &str, default: &[i64], description: &str) -> Spec {
         Spec::new(
             name,
@@ -65,10 +82,12 @@ impl Spec {
         )
     }
 
+    /// Declares a [`Kind::Texts`].
     pub fn texts(name: &str, default: &[&str], description: &str) -> Spec {
         Spec::new(name, Kind::Texts, Value::Texts(owned(default)), description)
     }
 
+    /// Lets it change while the node runs.
     pub fn tunable(self) -> Spec {
         Spec {
             tunable: true,
@@ -76,6 +95,7 @@ impl Spec {
         }
     }
 
+    /// Refuses numbers outside these limits.
     pub fn range(self, low: impl Into<f64>, high: impl Into<f64>) -> Spec {
         Spec {
             range: Some((low.into(), high.into())),
@@ -83,6 +103,7 @@ impl Spec {
         }
     }
 
+    /// Refuses any other text.
     pub fn one_of(self, choices: &[&str]) -> Spec {
         Spec {
             choices: owned(choices),
@@ -149,6 +170,9 @@ impl Spec {
             Value::Text(text) => text.clone(),
             Value::Integer(number) => number.to_string(),
             Value::Unset => String::new(),
+            // YAML reads a bare `on` or `off` as a boolean.
+            Value::Bool(true) if self.choices.iter().any(|word| word == "on") => "on".into(),
+            Value::Bool(false) if self.choices.iter().any(|word| word == "off") => "off".into(),
             other => return Err(format!("expected text, got {}", other.noun())),
         };
         if self.choices.is_empty() || self.choices.contains(&text) {

@@ -1,81 +1,52 @@
 //! The controller in a loop with a model of its plant.
 
 use splitloop_params::{ParamError, Params};
-use splitloop_plant::{LinearModel, linear_model};
 
-use crate::controller::{MAX_STATES, join};
+use crate::controller::join;
 use crate::radius::{STABLE_BELOW, UNSTABLE_ABOVE, spectral_radius};
-use crate::{Controller, Matrix};
+use crate::{Controller, Matrix, Plant};
 
-/// The loop that the parameters describe.
+/// The controller in a loop with a [`Plant`].
 #[derive(Clone)]
 pub struct ClosedLoop {
     /// The model's name, or `plant.*`.
     pub plant: String,
-    /// The sampling period in s.
+    /// In s.
     pub period: f64,
-    /// The steps from a sample until its command is applied: 0 or 1.
+    /// 1 if a command reaches the plant at the next sample, 0 if at once.
     pub delay_steps: u8,
-    /// The largest magnitude of a pole of the loop.
+    /// The loop is stable if this is below 1.
     pub spectral_radius: f64,
-    a: Matrix,
-    b: Matrix,
-    c: Matrix,
+    model: Plant,
 }
 
 impl ClosedLoop {
+    /// Refuses a plant whose inputs and outputs do not fit the controller.
+    pub fn new(plant: &Plant, controller: &Controller) -> Result<ClosedLoop, ParamError> {
+        plant.require_fit(controller.dims())?;
+        let mut closed = ClosedLoop {
+            plant: plant.name().into(),
+            period: plant.period,
+            delay_steps: plant.delay_steps,
+            spectral_radius: f64::NAN,
+            model: plant.clone(),
+        };
+        closed.spectral_radius = closed.radius_with(controller, closed.delay_steps);
+        Ok(closed)
+    }
+
     /// `None` if the parameters name no plant.
     pub fn from_params(
         params: &Params,
         controller: &Controller,
     ) -> Result<Option<ClosedLoop>, ParamError> {
-        let period = params.number("period");
-        let own = ["plant.A", "plant.B", "plant.C"]
-            .iter()
-            .any(|name| params.is_set(name));
-        let (name, plant, model) = if own {
-            ("plant.B", "plant.*", LinearModel::from_params(params)?.0)
-        } else if let Some(model) = linear_model(params.text("model"), period) {
-            ("model", params.text("model"), model)
-        } else {
-            return Ok(None);
-        };
-        if model.states > MAX_STATES {
-            let cause = format!(
-                "{} states are more than the limit of {MAX_STATES}",
-                model.states
-            );
-            return Err(ParamError::new("plant.A", cause));
-        }
-        let dims = controller.dims();
-        if (model.outputs, model.inputs) != (dims.measurements, dims.commands) {
-            let name = if own && model.outputs != dims.measurements {
-                "plant.C"
-            } else {
-                name
-            };
-            let hint = if own {
-                ""
-            } else {
-                "; set the client's model to none for another rig"
-            };
-            let cause = format!(
-                "the plant has {} outputs and {} inputs, but the controller has {dims}{hint}",
-                model.outputs, model.inputs
-            );
-            return Err(ParamError::new(name, cause));
-        }
-        let mut closed = ClosedLoop {
-            plant: plant.into(),
-            period,
-            delay_steps: u8::from(params.integer("delay_steps") > 0),
-            spectral_radius: f64::NAN,
-            a: Matrix::from_row_slice(model.states, model.states, &model.a),
-            b: Matrix::from_row_slice(model.states, model.inputs, &model.b),
-            c: Matrix::from_row_slice(model.outputs, model.states, &model.c),
-        };
-        closed.spectral_radius = closed.radius_with(controller, closed.delay_steps);
-        Ok(Some(closed))
+        let close = |plant| ClosedLoop::new(&plant, controller);
+        Plant::from_params(params)?.map(close).transpose()
+    }
+
+    /// The plant's matrices.
+    pub fn model(&self) -> &Plant {
+        &self.model
     }
 
     /// Whether every pole of the loop is inside the unit circle.
@@ -106,9 +77,9 @@ impl ClosedLoop {
         };
         let other_delay = 1 - self.delay_steps;
         // Each guess costs as much as the check itself.
-        let hint = if self.a.nrows() + controller.a.nrows() > 100 {
+        let hint = if self.model.a.nrows() + controller.a.nrows() > 100 {
             String::new()
-        } else if stable_with(1f64.to_radians()) && self.plant != "plant.*" {
+        } else if stable_with(1f64.to_radians()) && self.model.built_in.is_some() {
             "; it is stable with B and D divided by 180/pi: the rig measures radians, not degrees"
                 .into()
         } else if self.radius_with(controller, other_delay) < STABLE_BELOW {
@@ -134,15 +105,19 @@ impl ClosedLoop {
     /// The loop's state is the controller's, the plant's, and the command that waits out the delay.
     pub fn matrix(&self, controller: &Controller, delay_steps: u8) -> Matrix {
         let Controller { a, b, c, d, .. } = controller;
-        let (to_state, to_command) = (b * &self.c, d * &self.c);
+        let (to_state, to_command) = (b * &self.model.c, d * &self.model.c);
         if delay_steps == 0 {
-            let plant = &self.a + &self.b * to_command;
-            return join(&[&[a, &to_state], &[&(&self.b * c), &plant]]);
+            let plant = &self.model.a + &self.model.b * to_command;
+            return join(&[&[a, &to_state], &[&(&self.model.b * c), &plant]]);
         }
         let (n, m, zeros) = (a.nrows(), c.nrows(), Matrix::zeros);
         join(&[
             &[a, &to_state, &zeros(n, m)],
-            &[&zeros(self.a.nrows(), n), &self.a, &self.b],
+            &[
+                &zeros(self.model.a.nrows(), n),
+                &self.model.a,
+                &self.model.b,
+            ],
             &[c, &to_command, &zeros(m, m)],
         ])
     }

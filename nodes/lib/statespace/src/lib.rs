@@ -9,11 +9,13 @@ pub mod blocks;
 mod closed_loop;
 mod controller;
 mod discretise;
+mod plant;
 pub mod radius;
 
 pub use closed_loop::ClosedLoop;
 pub use controller::{Controller, MAX_STATES, join, row_after_row};
 pub use discretise::{Discretisation, Pid};
+pub use plant::Plant;
 
 /// A dense matrix of doubles.
 pub type Matrix = nalgebra::DMatrix<f64>;

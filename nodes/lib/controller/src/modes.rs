@@ -1,0 +1,67 @@
+//! Separates a controller's integrators and unstable modes from the rest.
+
+use nalgebra::DVector;
+
+use crate::{Controller, Matrix};
+
+/// A mode with a longer time constant than this, in s, counts as an integrator. The odd figure keeps
+/// the dividing circle away from the round numbers that people choose as poles.
+const SLOW: f64 = 7.3;
+
+/// The controller as the sum of two: one that forgets its past soon, and one that does not.
+#[derive(Clone)]
+pub(crate) struct Modes {
+    /// It has the controller's D, and its coordinates.
+    pub fast: Controller,
+    /// Its D is the fast part's gain for a constant measurement.
+    pub slow: Controller,
+    /// Takes a state of the slow part to the controller's coordinates.
+    pub basis: Matrix,
+}
+
+impl Modes {
+    /// `None` if rounding errors defeat it, as they do for a pole on the dividing circle.
+    pub fn split(controller: &Controller, period: f64) -> Option<Modes> {
+        let Controller { a, b, c, d, .. } = controller;
+        let identity = Matrix::identity(a.nrows(), a.nrows());
+        let radius = 1.0 - (period / SLOW).clamp(1.37e-5, 0.0137);
+        let slow = projector_outside(a, radius)?;
+        let count = slow.trace().round().clamp(0.0, a.nrows() as f64) as usize;
+        let basis = slow.clone().col_piv_qr().q().columns(0, count).into_owned();
+        let coordinates = basis.transpose() * &slow;
+
+        let fast = Controller {
+            a: a - a * &slow,
+            b: b - &slow * b,
+            ..controller.clone()
+        };
+        let steady_state = (identity - &fast.a).lu().solve(&fast.b)?;
+        let slow = Controller {
+            a: &coordinates * a * &basis,
+            b: coordinates * b,
+            c: c * &basis,
+            d: d + c * steady_state,
+            x0: DVector::zeros(count),
+        };
+        Some(Modes { fast, slow, basis })
+    }
+}
+
+/// The projection on the modes whose eigenvalues are larger than `radius`, along the others.
+///
+/// (A + r)⁻¹(A − r) maps the outside of the circle to the right half-plane. Newton's iteration for
+/// the matrix sign function then takes each eigenvalue to +1 or −1.
+fn projector_outside(a: &Matrix, radius: f64) -> Option<Matrix> {
+    let identity = Matrix::identity(a.nrows(), a.nrows());
+    let shift = &identity * radius;
+    let mut sign = (a + &shift).lu().solve(&(a - shift))?;
+    for _ in 0..100 {
+        let next = (sign.clone().lu().try_inverse()? + &sign) / 2.0;
+        let change = (&next - &sign).amax();
+        sign = next;
+        if change <= 1e-7 * sign.amax() && (&sign * &sign - &identity).amax() < 1e-3 {
+            return Some((sign + identity) / 2.0);
+        }
+    }
+    None
+}
