@@ -1,0 +1,342 @@
+//! A plant that takes the engine's commands as they are.
+
+use std::time::Duration;
+
+use splitloop_controller::Limits;
+use splitloop_params::ParamError;
+
+use super::{Answer, Port};
+use crate::rules::Rules;
+use crate::{Engine, Event, IoSettings, Restart, Settings, Trigger};
+
+/// How often the safe command is repeated. A receiver may listen best effort, and lose any one.
+const REPEAT: Duration = Duration::from_millis(100);
+
+/// The port for a plant with no step numbers and no watchdog, which holds its last command.
+///
+/// The engine then applies the delay and the limits, drops late answers, and falls back to the
+/// safe command, so it knows by itself what the plant got.
+pub struct Direct {
+    io: IoSettings,
+    period: Duration,
+    is_delayed: bool,
+    timeout: Option<Duration>,
+    /// The lowest and the highest value of each command.
+    bounds: Vec<(f64, f64)>,
+    safe_command: Vec<f64>,
+    /// The simulation's time, if the port runs on that instead of the caller's.
+    simulated: Option<Duration>,
+
+    /// With [`Trigger::Period`]: the newest measurement, whether no step has used it yet, and when
+    /// the next step is due.
+    newest: Vec<f64>,
+    has_newest: bool,
+    next_step: Duration,
+
+    session: u64,
+    step: u64,
+    progress: Progress,
+    /// The open step's command, and once that step has closed, what the plant got for it.
+    answer: Vec<f64>,
+    /// What the plant has now, and whether the caller still has to be told.
+    output: Vec<f64>,
+    is_unreported: bool,
+    watchdog: Watchdog,
+
+    pacing: Pacing,
+    last_step: Option<Duration>,
+}
+
+/// How the measurements have been coming.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Pacing {
+    /// A running mean of the time between steps, in s. `None` before the first step.
+    pub spacing: Option<f64>,
+    /// Steps whose answer had not come by the next one.
+    pub missed_steps: u64,
+}
+
+/// How far the open step has come.
+#[derive(Clone, Copy, PartialEq)]
+enum Progress {
+    /// No command of this step will reach the plant.
+    Abandoned,
+    Waiting,
+    /// Its command waits out the delay.
+    Held,
+    Applied,
+}
+
+#[derive(Clone, Copy)]
+enum Watchdog {
+    /// There is no timeout, or no measurement has come yet.
+    Off,
+    /// The safe command follows at this time of the port's clock.
+    Armed(Duration),
+    /// The plant has the safe command, and gets it again at this time of the caller's clock.
+    Repeating(Duration),
+}
+
+impl Engine<Direct> {
+    /// Takes a measurement. With [`Trigger::Period`] it may wait for its step, or be replaced.
+    pub fn measure(&mut self, now: Duration, measurement: &[f64]) {
+        let port = &mut self.port;
+        match port.io.trigger {
+            Trigger::Message => port.take_step(now, &mut self.rules, measurement),
+            Trigger::Period => {
+                measurement.clone_into(&mut port.newest);
+                port.has_newest = true;
+            }
+        }
+    }
+
+    /// Says that the plant got something else than the last command: it has a limit of its own, say.
+    /// Call it before the next measurement.
+    pub fn set_applied(&mut self, applied: &[f64]) -> Result<(), ParamError> {
+        let port = &mut self.port;
+        require_length("the applied command", applied, port.answer.len())?;
+        if port.progress == Progress::Applied && !applied.is_empty() {
+            port.answer.copy_from_slice(applied);
+        }
+        Ok(())
+    }
+
+    /// Runs the period and the timeout on a simulation's clock from now on, so that a pause is no
+    /// fault. The links stay on the caller's. If it goes back, the controller starts again from x₀.
+    pub fn set_simulated_time(&mut self, now: Duration, time: Duration) {
+        let port = &mut self.port;
+        let before = port.simulated.replace(time);
+        if before.is_some_and(|before| time < before) {
+            port.next_step = time;
+            port.last_step = None;
+            port.make_safe(now);
+            self.rules.restart(now, Restart::ClockReset);
+        }
+    }
+
+    /// How the measurements have been coming.
+    pub fn pacing(&self) -> Pacing {
+        self.port.pacing
+    }
+
+    /// What to leave the plant with at shutdown, if it needs anything.
+    pub fn parting_command(&self) -> Option<&[f64]> {
+        match self.port.watchdog {
+            Watchdog::Off => None,
+            _ => Some(&self.port.safe_command),
+        }
+    }
+}
+
+impl Direct {
+    fn time(&self, now: Duration) -> Duration {
+        self.simulated.unwrap_or(now)
+    }
+
+    fn take_step(&mut self, now: Duration, rules: &mut Rules, measurement: &[f64]) {
+        if self.progress == Progress::Waiting {
+            self.pacing.missed_steps += 1;
+        }
+        match self.progress {
+            Progress::Held => self.apply(now),
+            Progress::Applied => {}
+            Progress::Waiting | Progress::Abandoned => self.answer.clone_from(&self.output),
+        }
+        self.note_spacing(self.time(now));
+        // The plant may still be holding a command from before this engine started.
+        if matches!(self.watchdog, Watchdog::Off) {
+            self.arm_watchdog(now);
+        }
+        self.step += 1;
+        self.progress = Progress::Abandoned;
+        if rules.measure(now, self.step, measurement, &self.answer) {
+            self.progress = Progress::Waiting;
+        }
+    }
+
+    fn note_spacing(&mut self, time: Duration) {
+        let spacing = (self.pacing.spacing).get_or_insert(self.period.as_secs_f64());
+        if let Some(last) = self.last_step.replace(time) {
+            *spacing += (time.saturating_sub(last).as_secs_f64() - *spacing) / 16.0;
+        }
+    }
+
+    fn apply(&mut self, now: Duration) {
+        self.output.clone_from(&self.answer);
+        self.is_unreported = true;
+        self.progress = Progress::Applied;
+        self.arm_watchdog(now);
+    }
+
+    fn arm_watchdog(&mut self, now: Duration) {
+        if let Some(timeout) = self.timeout {
+            self.watchdog = Watchdog::Armed(self.time(now) + timeout);
+        }
+    }
+
+    fn make_safe(&mut self, now: Duration) {
+        if matches!(self.watchdog, Watchdog::Armed(_)) {
+            self.abandon_step();
+            self.give_safe_command(now);
+        }
+    }
+
+    /// What is held or on its way answers a measurement that is too old by now.
+    fn abandon_step(&mut self) {
+        if self.progress != Progress::Applied {
+            self.progress = Progress::Abandoned;
+        }
+    }
+
+    fn give_safe_command(&mut self, now: Duration) {
+        self.output.clone_from(&self.safe_command);
+        // An owner has not said yet how many commands there are.
+        self.is_unreported = !self.output.is_empty();
+        self.watchdog = Watchdog::Repeating(now + REPEAT);
+    }
+}
+
+impl Port for Direct {
+    fn new(settings: &Settings) -> Direct {
+        let seconds = |value| Duration::try_from_secs_f64(value).unwrap_or_default();
+        let (period, timeout) = (seconds(settings.period), seconds(settings.io.timeout));
+        Direct {
+            io: settings.io.clone(),
+            period,
+            is_delayed: settings.delay_steps > 0,
+            timeout: (!timeout.is_zero()).then(|| timeout.max(3 * period)),
+            bounds: Vec::new(),
+            safe_command: settings.io.safe_command.clone(),
+            simulated: None,
+            newest: Vec::new(),
+            has_newest: false,
+            next_step: Duration::ZERO,
+            session: 0,
+            step: 0,
+            progress: Progress::Abandoned,
+            answer: Vec::new(),
+            output: Vec::new(),
+            is_unreported: false,
+            watchdog: Watchdog::Off,
+            pacing: Pacing::default(),
+            last_step: None,
+        }
+    }
+
+    fn fit(&mut self, limits: &Limits) -> Result<(), ParamError> {
+        let (io, commands) = (&self.io, limits.commands);
+        require_length("io.safe_command", &io.safe_command, commands)?;
+        require_length("io.command_min", &io.command_min, commands)?;
+        require_length("io.command_max", &io.command_max, commands)?;
+        let limit = if io.limit > 0.0 { io.limit } else { f64::MAX };
+        let bounds_of = |index: usize| {
+            let low = io
+                .command_min
+                .get(index)
+                .map_or(-limit, |low| low.max(-limit));
+            let high = io
+                .command_max
+                .get(index)
+                .map_or(limit, |high| high.min(limit));
+            (low, high)
+        };
+        let bounds: Vec<(f64, f64)> = (0..commands).map(bounds_of).collect();
+        if let Some(index) = bounds.iter().position(|(low, high)| low > high) {
+            let cause = format!(
+                "entry {} leaves no room below io.command_max and within io.limit",
+                index + 1
+            );
+            return Err(ParamError::new("io.command_min", cause));
+        }
+        self.bounds = bounds;
+        self.safe_command.resize(commands, 0.0);
+        if self.output.len() != commands {
+            self.output.clone_from(&self.safe_command);
+            self.answer.clone_from(&self.safe_command);
+        }
+        Ok(())
+    }
+
+    fn on_answer(&mut self, now: Duration, answer: Answer<'_>) {
+        if answer.step != self.step || self.progress != Progress::Waiting {
+            return;
+        }
+        self.session = answer.session;
+        match answer.command {
+            Some(command) => {
+                let clipped = command.iter().zip(&self.bounds);
+                self.answer.clear();
+                (self.answer).extend(clipped.map(|(value, &(low, high))| value.clamp(low, high)));
+            }
+            None if self.timeout.is_some() => self.answer.clone_from(&self.safe_command),
+            // The user wants no safe command, so the plant keeps what it has.
+            None => return self.abandon_step(),
+        }
+        if self.is_delayed {
+            self.progress = Progress::Held;
+        } else {
+            self.apply(now);
+        }
+    }
+
+    fn on_session_ended(&mut self, now: Duration) {
+        self.abandon_step();
+        self.make_safe(now);
+    }
+
+    fn on_time(&mut self, now: Duration, rules: &mut Rules) {
+        let time = self.time(now);
+        match self.watchdog {
+            Watchdog::Armed(due) if due <= time => self.make_safe(now),
+            Watchdog::Repeating(due) if due <= now => self.give_safe_command(now),
+            _ => {}
+        }
+        if self.has_newest && self.next_step <= time {
+            // Steps stay on their grid while measurements keep up. After a gap the grid starts anew.
+            if time >= self.next_step + self.period {
+                self.next_step = time;
+            }
+            self.next_step += self.period;
+            self.has_newest = false;
+            let measurement = std::mem::take(&mut self.newest);
+            self.take_step(now, rules, &measurement);
+            self.newest = measurement;
+        }
+    }
+
+    /// A simulation's clock moves only when the caller says so, and needs no timer.
+    fn deadline(&self) -> Option<Duration> {
+        let is_real = self.simulated.is_none();
+        let watchdog = match self.watchdog {
+            Watchdog::Armed(due) if is_real => Some(due),
+            Watchdog::Repeating(due) => Some(due),
+            _ => None,
+        };
+        let step = (self.has_newest && is_real).then_some(self.next_step);
+        watchdog.into_iter().chain(step).min()
+    }
+
+    fn take_command(&mut self) -> Option<Event> {
+        std::mem::take(&mut self.is_unreported).then_some(Event::Command {
+            session: self.session,
+            step: self.step,
+        })
+    }
+
+    fn command(&self) -> &[f64] {
+        &self.output
+    }
+}
+
+/// An empty list always passes.
+fn require_length(name: &str, list: &[f64], commands: usize) -> Result<(), ParamError> {
+    if list.is_empty() || list.len() == commands {
+        return Ok(());
+    }
+    let cause = format!(
+        "has {} entries, but the controller gives {commands} commands",
+        list.len()
+    );
+    Err(ParamError::new(name, cause))
+}

@@ -1,0 +1,140 @@
+//! The engine's settings, and the parameters that they are read from.
+
+use serde::{Deserialize, Deserializer, de};
+use splitloop_common::Protocol;
+use splitloop_params::{Params, Spec};
+
+/// Everything that the engine needs beside the controller. `params.to()` reads them from the
+/// parameters of [`specs`], and [`Settings::default`] has those parameters' defaults.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The sampling period, in s.
+    pub period: f64,
+    /// 1 applies a command at the next sample, and 0 on its arrival.
+    pub delay_steps: u8,
+    /// How the parties compute.
+    #[serde(deserialize_with = "protocol_by_name")]
+    pub protocol: Protocol,
+    /// Whether the parties' work is verified.
+    pub tamper_check: bool,
+    /// The filter on the arm's set-point.
+    pub setpoint: SetpointSettings,
+    /// For a [`Direct`](crate::Direct) port.
+    pub io: IoSettings,
+}
+
+/// The `setpoint.*` parameters.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct SetpointSettings {
+    /// The largest set-point that is taken, in rad.
+    pub limit: f64,
+    /// Of the low-pass filter, in s.
+    pub time_constant: f64,
+}
+
+/// The `io.*` parameters that say how commands reach a plant that has no hardware node.
+#[derive(Clone, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct IoSettings {
+    /// What starts a step.
+    pub trigger: Trigger,
+    /// Every command is clipped to plus or minus this; 0 for no limit.
+    pub limit: f64,
+    /// The lowest value of each command; empty for none.
+    pub command_min: Vec<f64>,
+    /// The highest value of each command; empty for none.
+    pub command_max: Vec<f64>,
+    /// The time without a command after which the safe command is given, in s; 0 for never.
+    pub timeout: f64,
+    /// The command that leaves the plant safe; empty for zeros.
+    pub safe_command: Vec<f64>,
+}
+
+/// The parameter `io.trigger`.
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
+#[serde(rename_all = "snake_case")]
+pub enum Trigger {
+    /// Every measurement starts a step.
+    Message,
+    /// The newest measurement starts a step, once a period.
+    Period,
+}
+
+impl Default for Settings {
+    fn default() -> Settings {
+        let defaults = Params::new(specs()).to();
+        defaults.expect("specs() declares every setting")
+    }
+}
+
+/// The parameters of a controller and of the engine that runs it.
+pub fn specs() -> Vec<Spec> {
+    let own = vec![
+        Spec::text(
+            "protocol",
+            Protocol::default().name(),
+            "How the parties compute: pipelined (one round trip a command) or paper (three hops).",
+        )
+        .one_of(&Protocol::NAMES),
+        Spec::boolean(
+            "tamper_check",
+            true,
+            "Have the parties verify each other's work, and verify each command before it is used. The paper's protocol has no such check.",
+        ),
+        Spec::number("setpoint.limit", 1.0, "The largest arm set-point that is taken, in rad.")
+            .range(0, 1000)
+            .tunable(),
+        Spec::number(
+            "setpoint.time_constant",
+            14.4,
+            "Of the low-pass filter on the arm's set-point, in s; 0 is no filter. The default cancels \
+             the zero of the paper's controller, which would overshoot almost threefold.",
+        )
+        .range(0, 1e6)
+        .tunable(),
+        Spec::text(
+            "io.trigger",
+            "message",
+            "With joint_state or array: step on every message, or once a period on the newest one.",
+        )
+        .one_of(&["message", "period"]),
+        Spec::number(
+            "io.limit",
+            0.0,
+            "With joint_state or array: commands are clipped to plus or minus this. 0 is no limit.",
+        )
+        .range(0, 1e300),
+        Spec::numbers(
+            "io.command_min",
+            &[],
+            "With joint_state or array: each command is clipped from below at its entry. Empty is no limit.",
+        ),
+        Spec::numbers(
+            "io.command_max",
+            &[],
+            "With joint_state or array: each command is clipped from above at its entry. Empty is no limit.",
+        ),
+        Spec::number(
+            "io.timeout",
+            0.2,
+            "With joint_state or array: io.safe_command is published after this many s without a \
+             command (at least three periods), on a fault and at shutdown, and repeated until \
+             commands flow again. 0 never publishes it.",
+        )
+        .range(0, 3600),
+        Spec::numbers(
+            "io.safe_command",
+            &[],
+            "With joint_state or array: the command that leaves the plant safe. Empty is all zeros.",
+        ),
+    ];
+    [splitloop_controller::specs(), own].concat()
+}
+
+fn protocol_by_name<'de, D: Deserializer<'de>>(source: D) -> Result<Protocol, D::Error> {
+    String::deserialize(source)?
+        .parse()
+        .map_err(de::Error::custom)
+}
