@@ -1,105 +1,92 @@
-//! The client node: shares the controller and the measurements, deals, and reconstructs commands.
+//! The client node: the lab's end of the loop.
+//!
+//! It hides each measurement, sends it to both parties, and adds their answers up to the command.
+//! The rules are those of `splitloop-engine`. This crate connects them to topics and to the links.
 
-mod control;
-mod ports;
-mod reference;
+mod lab;
+mod operator;
 mod settings;
-mod wiring;
+mod status;
+mod topics;
 
-use r2r::std_msgs::msg::{Float64, Float64MultiArray};
-use r2r::std_srvs::srv::Trigger;
 use splitloop_common::Peer;
-use splitloop_controller::Checked;
+use splitloop_controller::{Checked, Design};
+use splitloop_engine::{Engine, Settings};
 use splitloop_health::Monitor;
-use splitloop_link::driver::{Driver, Handle};
-use splitloop_params::ParamError;
+use splitloop_link::driver::Driver;
 use splitloop_ros::Node;
 
-use control::Control;
-use ports::{Port, Rig, Standard};
+use lab::{CommandTopic, Lab};
 pub use settings::specs;
-use wiring::Wired;
+use settings::{Input, TopicSettings};
+use topics::{hardware, standard};
 
+/// Runs the node until SIGINT or SIGTERM. `args` are ROS arguments, as in `--ros-args -p name:=value`.
 pub fn run(args: Vec<String>) -> anyhow::Result<()> {
     let mut node = Node::start("client", specs(), args)?;
-    let checked = Checked::from_params(node.params())?;
-    match node.params().text("io.input") {
-        "encoders" => serve(Rig::new(&mut node)?, node, checked),
-        _ => serve(
-            Standard::new(&mut node, checked.program().dims())?,
-            node,
-            checked,
-        ),
+    let params = node.params();
+    let checked = Design::from_params(params).and_then(Design::check);
+    let checked = checked.map_err(|error| params.locate(error))?;
+    let settings: Settings = params.to()?;
+    let topics: TopicSettings = params.to()?;
+
+    if topics.io.input == Input::Encoders {
+        let audience = topics.wait_for_subscribers.motor_command;
+        let topic = hardware::MotorCommands::advertise(&mut node, audience)?;
+        let driver = start(&mut node, topic, &checked, &settings)?;
+        let needs_applied = checked.limits().takes_applied;
+        hardware::subscribe(&mut node, &driver.handle(), needs_applied)?;
+        return serve(node, driver);
     }
+    let topic = standard::Commands::advertise(&mut node)?;
+    let driver = start(&mut node, topic, &checked, &settings)?;
+    let (lab, measurements) = (driver.handle(), checked.limits().measurements);
+    standard::subscribe(&mut node, &lab, &topics.io, Some(measurements))?;
+    node.diagnostics(move || {
+        let pacing = lab.ask(|lab, _| lab.engine.pacing());
+        Vec::from_iter(pacing.map(|pacing| status::io(pacing, settings.period)))
+    });
+    serve(node, driver)
 }
 
-fn serve<P: Port>(port: P, mut node: Node, checked: Checked) -> anyhow::Result<()> {
-    let control = Control::new(node.params(), checked, node.logger())?;
-    let wired = Wired { control, port };
-    let driver = Driver::start(node.params(), Peer::Client, wired, |never| match never {})?;
-    let handle = driver.handle();
-    P::subscribe(&mut node, &handle)?;
-    take_references(&mut node, &handle)?;
-    take_retunes(&mut node, handle.clone());
+/// Opens the links, and connects everything that does not depend on the kind of plant.
+fn start<T: CommandTopic>(
+    node: &mut Node,
+    topic: T,
+    checked: &Checked,
+    settings: &Settings,
+) -> anyhow::Result<Driver<Lab<T>>> {
+    let log = node.logger();
+    let engine = Engine::new(checked, settings).map_err(|error| node.params().locate(error))?;
+    if let Some(setup) = engine.health(Default::default()).setup {
+        log.info(setup);
+    }
+    for warning in checked.warnings() {
+        log.warn(warning);
+    }
+    let on_notice = move |notice| status::log(&log, &notice);
+    let lab = Lab { engine, topic };
+    let driver = Driver::start(node.params(), Peer::Client, lab, on_notice)?;
+    let lab = driver.handle();
+    operator::take_references(node, &lab)?;
+    operator::offer_services(node, &lab)?;
+    operator::take_retunes(node, lab.clone(), checked.clone());
 
-    let wired = handle.clone();
-    node.on_request::<Trigger::Service>("~/reset_fault", move |_| {
-        let cleared = wired
-            .with(|wired, now| wired.control.reset_fault(now))
-            .flatten();
-        let message = cleared.map_or("there was no fault".into(), |fault| {
-            format!("cleared: {fault}")
-        });
-        Trigger::Response {
-            success: true,
-            message,
-        }
-    })?;
-
-    let (wired, links) = (handle.clone(), driver.links().clone());
+    let links = driver.links().clone();
     let mut monitor = Monitor::new(Peer::Client, node.logger());
     node.diagnostics(move || {
-        let own = wired.with(|wired, _| wired.statuses()).unwrap_or_default();
-        [own, monitor.statuses(&links)].concat()
+        let health = lab.ask(|lab, now| lab.engine.health(now));
+        let session = health.as_ref().map(status::session);
+        let statuses = session.into_iter().chain(monitor.statuses(&links));
+        statuses.collect()
     });
+    Ok(driver)
+}
+
+fn serve<T: CommandTopic>(node: Node, driver: Driver<Lab<T>>) -> anyhow::Result<()> {
     node.run(async {
         // Dropped at shutdown while publishing still works, which leaves the plant a safe command.
         let _driver = driver;
         std::future::pending().await
     })
-}
-
-fn take_references<P: Port>(node: &mut Node, handle: &Handle<Wired<P>>) -> anyhow::Result<()> {
-    let (wired, log) = (handle.clone(), node.logger());
-    node.on_message("arm_setpoint", move |message: Float64| {
-        if let Some(Err(cause)) =
-            wired.with(|wired, _| wired.control.reference.set_arm(message.data))
-        {
-            log.warn(format_args!("arm_setpoint ignored: {cause}"));
-        }
-    })?;
-    let (wired, log) = (handle.clone(), node.logger());
-    node.on_message("reference", move |message: Float64MultiArray| {
-        if let Some(Err(cause)) = wired.with(|wired, _| wired.control.reference.set(&message.data))
-        {
-            log.warn(format_args!("reference ignored: {cause}"));
-        }
-    })
-}
-
-fn take_retunes<P: Port>(node: &mut Node, wired: Handle<Wired<P>>) {
-    let stopping = || ParamError::new("controller", "the client is shutting down");
-    node.on_set_parameters(move |params, changed, atomic| {
-        if changed.iter().any(|name| !name.starts_with("setpoint.")) {
-            // The check can take seconds, so the loop runs on meanwhile.
-            let (running, steps) = wired
-                .with(|wired, _| wired.control.latest())
-                .ok_or_else(stopping)?;
-            let checked = running.retune(params, steps)?;
-            wired.with(|wired, now| wired.control.retune(now, checked, atomic));
-        }
-        wired
-            .with(|wired, _| wired.control.reference.configure(params))
-            .ok_or_else(stopping)
-    });
 }

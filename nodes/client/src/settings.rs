@@ -1,32 +1,55 @@
-//! The client's parameters.
+//! The client's own parameters. The engine and the links declare the rest.
 
-use splitloop_common::Protocol;
+use serde::Deserialize;
 use splitloop_params::Spec;
 
+/// Which topics the client uses.
+#[derive(Deserialize)]
+pub struct TopicSettings {
+    pub io: InputSettings,
+    pub wait_for_subscribers: Audience,
+}
+
+#[derive(Deserialize)]
+pub struct InputSettings {
+    pub input: Input,
+    pub joints: Vec<String>,
+    pub fields: Vec<Field>,
+}
+
+#[derive(Clone, Copy, Deserialize, PartialEq)]
+#[serde(rename_all = "snake_case")]
+pub enum Input {
+    Encoders,
+    JointState,
+    Array,
+}
+
+/// A list of `sensor_msgs/JointState`.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Field {
+    Position,
+    Velocity,
+    Effort,
+}
+
+#[derive(Deserialize)]
+pub struct Audience {
+    pub motor_command: usize,
+}
+
+impl Field {
+    const NAMES: [&str; 3] = ["position", "velocity", "effort"];
+
+    pub fn name(self) -> &'static str {
+        Field::NAMES[self as usize]
+    }
+}
+
+/// Every parameter of the client node, apart from those that all nodes have.
 pub fn specs() -> Vec<Spec> {
     let own = vec![
-        Spec::text(
-            "protocol",
-            Protocol::default().name(),
-            "How the parties compute: pipelined (one round trip a command) or paper (three hops).",
-        )
-        .one_of(&Protocol::NAMES),
-        Spec::boolean(
-            "tamper_check",
-            true,
-            "Verify each command before it is used. The paper's protocol has no such check.",
-        ),
-        Spec::number("setpoint.limit", 1.0, "The largest arm set-point that is taken, in rad.")
-            .range(0, 1000)
-            .tunable(),
-        Spec::number(
-            "setpoint.time_constant",
-            14.4,
-            "Of the low-pass filter on the arm's set-point, in s; 0 is no filter. The default cancels \
-             the zero of the paper's controller, which would overshoot almost threefold.",
-        )
-        .range(0, 1e6)
-        .tunable(),
         Spec::text(
             "io.input",
             "encoders",
@@ -40,31 +63,14 @@ pub fn specs() -> Vec<Spec> {
             &["position"],
             "With joint_state: what is read of the joints. y has the first field of every joint, then the next.",
         )
-        .one_of(&["position", "velocity", "effort"]),
-        Spec::text(
-            "io.trigger",
-            "message",
-            "With joint_state or array: step on every message, or once a period on the newest one.",
+        .one_of(&Field::NAMES),
+        Spec::integer(
+            "wait_for_subscribers.motor_command",
+            0,
+            "Samples are ignored until motor_command has this many subscribers, so that a recorder misses no command.",
         )
-        .one_of(&["message", "period"]),
-        Spec::number(
-            "io.limit",
-            0.0,
-            "With joint_state or array: commands are clipped to plus or minus this. 0 is no limit.",
-        )
-        .range(0, 1e300),
-        Spec::number(
-            "io.timeout",
-            0.2,
-            "With joint_state or array: io.safe_command is published after this many s without a \
-             command (at least three periods), on a fault and at shutdown. 0 never publishes it.",
-        )
-        .range(0, 3600),
-        Spec::numbers(
-            "io.safe_command",
-            &[],
-            "With joint_state or array: the command that leaves the plant safe. Empty is all zeros.",
-        ),
+        .range(0, 100),
     ];
-    [splitloop_controller::specs(), own, splitloop_link::specs()].concat()
+    let shared = [splitloop_ros::lifecycle::specs(), splitloop_link::specs()];
+    [splitloop_engine::specs(), own, shared.concat()].concat()
 }

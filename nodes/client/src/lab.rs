@@ -1,0 +1,65 @@
+//! The engine with its publisher, as the one state machine that the link driver runs.
+
+use std::time::Duration;
+
+use splitloop_common::session::{Action, Machine, Output};
+use splitloop_common::{Frame, Peer, Role};
+use splitloop_engine::{Engine, Event, Notice, Port};
+
+/// The topic that a port's commands go to.
+pub trait CommandTopic: Send + 'static {
+    type Port: Port + Send;
+
+    fn publish(&mut self, session: u64, step: u64, values: &[f64]);
+
+    /// Leaves the plant safe when the node stops.
+    fn close(&mut self, _engine: &Engine<Self::Port>) {}
+}
+
+/// It publishes each command on the thread that produced it, and reports only what is for the log.
+pub struct Lab<T: CommandTopic> {
+    pub engine: Engine<T::Port>,
+    pub topic: T,
+}
+
+impl<T: CommandTopic> Machine for Lab<T> {
+    type Event = Notice;
+
+    fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
+        self.engine.handle(now, from, frame);
+    }
+
+    fn handle_from(&mut self, now: Duration, from: Role, frame: &Frame) {
+        self.engine.handle_from(now, from, frame);
+    }
+
+    fn poll(&mut self, now: Duration) -> Option<Action<Notice>> {
+        let mut frame = Frame::buffer();
+        Some(match self.poll_into(now, &mut frame)? {
+            Output::Send(to) => Action::Send(to.peer()?, frame),
+            Output::Report(notice) => Action::Report(notice),
+        })
+    }
+
+    fn poll_into(&mut self, now: Duration, frame: &mut Frame) -> Option<Output<Notice>> {
+        loop {
+            match self.engine.poll_into(now, frame)? {
+                Output::Send(to) => return Some(Output::Send(to)),
+                Output::Report(Event::Notice(notice)) => return Some(Output::Report(notice)),
+                Output::Report(Event::Command { session, step }) => {
+                    self.topic.publish(session, step, self.engine.command());
+                }
+            }
+        }
+    }
+
+    fn deadline(&self) -> Option<Duration> {
+        self.engine.deadline()
+    }
+}
+
+impl<T: CommandTopic> Drop for Lab<T> {
+    fn drop(&mut self) {
+        self.topic.close(&self.engine);
+    }
+}

@@ -1,0 +1,88 @@
+//! The engine's health as ROS diagnostics and log lines.
+
+use splitloop_controller::LEAST_SAFE_SECURITY_BITS;
+use splitloop_engine::{Health, Notice, Pacing, Phase, Restart};
+use splitloop_ros::{Level, Logger, Status};
+
+/// How far the steps' spacing may be from the period, as a ratio, before diagnostics warn.
+const RATE_TOLERANCE: f64 = 1.2;
+
+pub fn log(logger: &Logger, notice: &Notice) {
+    match notice {
+        Notice::Halted(_) => logger.error(format_args!(
+            "{notice}. No command is sent until ~/reset_fault"
+        )),
+        Notice::Ended(_) | Notice::Restarting(Restart::RetuneLate) => logger.warn(notice),
+        _ => logger.info(notice),
+    }
+}
+
+pub fn session(health: &Health) -> Status {
+    let (level, state, message) = match &health.phase {
+        Phase::Calling(role) => (Level::Warn, "calling", format!("waiting for {role}")),
+        Phase::Sharing => {
+            let message = "sharing the controller, or waiting for the parties to reach each other";
+            (Level::Warn, "sharing", message.into())
+        }
+        Phase::Settling => {
+            let message = "giving the safe command while the state settles after a restart";
+            (Level::Warn, "up", message.into())
+        }
+        Phase::Inactive => (Level::Ok, "inactive", "inactive".into()),
+        Phase::Halted(fault) => (Level::Error, "halted", fault.to_string()),
+        _ => match concern(health) {
+            Some(concern) => (Level::Warn, "up", format!("computing, but {concern}")),
+            None => (Level::Ok, "up", "computing".into()),
+        },
+    };
+    let mut status = Status::new(level, "session", message).with("session", state);
+    if let Some(setup) = &health.setup {
+        status = status
+            .with("protocol", setup.protocol)
+            .with("tamper_check", setup.tamper_check)
+            .with("format", &setup.format);
+    }
+    let steps_left = health.steps_left.map(|steps| steps.to_string());
+    let last_ending = health.last_ending.map(|ending| ending.to_string());
+    status
+        .with("anti_windup", health.anti_windup)
+        .with("revision", health.revision)
+        .with("late_retunes", health.late_retunes)
+        .with("sessions", health.sessions)
+        .with("answered_steps", health.answered_steps)
+        .with("dropped_steps", health.dropped_steps)
+        .with("steps_left", steps_left.unwrap_or("unlimited".into()))
+        .with("last_ending", last_ending.unwrap_or_default())
+}
+
+pub fn io(pacing: Pacing, period: f64) -> Status {
+    let is_off = |spacing: f64| (spacing / period).max(period / spacing) > RATE_TOLERANCE;
+    let (level, message) = match pacing.spacing {
+        None => (Level::Warn, "no measurement has come".into()),
+        Some(spacing) if is_off(spacing) => (
+            Level::Warn,
+            format!("steps are {spacing:.4} s apart, not a period: see io.trigger"),
+        ),
+        Some(_) => (
+            Level::Ok,
+            "measurements come at the controller's period".into(),
+        ),
+    };
+    Status::new(level, "io", message).with("missed_steps", pacing.missed_steps)
+}
+
+/// What is wrong with a session that runs.
+fn concern(health: &Health) -> Option<String> {
+    let security_bits = health.setup.as_ref()?.format.security_bits();
+    if health.retune_is_slow {
+        Some("the parties have not taken the new gains yet".into())
+    } else if health.retune_was_late {
+        Some("the new gains needed a new session: a party did not take them in time".into())
+    } else if security_bits < LEAST_SAFE_SECURITY_BITS {
+        Some(format!(
+            "format.security_bits is {security_bits}, below {LEAST_SAFE_SECURITY_BITS}"
+        ))
+    } else {
+        None
+    }
+}
