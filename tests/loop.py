@@ -6,7 +6,10 @@ import numpy as np
 from controllers import section
 from harness import PATIENCE, PENDULUM
 from splitloop_msgs.msg import Encoders, MotorCommand, StepTiming
+from std_msgs.msg import Float64MultiArray
 
+# The session of the zero commands that the client gives while its state settles after a restart.
+SETTLING = 2**64 - 1
 GAINS = section(PENDULUM, "client")["controller"]
 
 
@@ -87,3 +90,34 @@ class ScriptedRig:
                         return command
             self.system.check()
         raise AssertionError(f"step {self.step} was not answered")
+
+
+class Robot:
+    """Another ROS system, which the client serves through standard messages."""
+
+    def __init__(self, system, topic, kind, settings):
+        self.system, self.observer, self.topic = system, system.observer(), topic
+        self.commands = self.observer.collect("commands", Float64MultiArray)
+        publisher = self.observer.publisher(topic, kind)
+        system.start("party0")
+        system.start("party1")
+        system.start("client", settings, files=[])
+        wait_for_session(system, "up")
+        # Measurements are best effort, so both ends must have found each other.
+        self.observer.wait_until(publisher.get_subscription_count, "the client to subscribe")
+        wait_for_session(system, "up")
+
+    def send(self, message):
+        self.observer.publish(self.topic, message)
+
+    def ask(self, message):
+        mark = self.commands.mark()
+        self.send(message)
+        return list(self.commands.wait_for(since=mark).data)
+
+    def wait_until_answered(self, steps):
+        self.observer.wait_for_status(lambda _, values: values.get("answered_steps") == str(steps), "answers")
+
+
+def array(*values):
+    return Float64MultiArray(data=list(map(float, values)))

@@ -52,3 +52,9 @@ def test_a_state_that_breaks_its_stated_bound_stops_it_before_it_wraps(tmp_path)
     commands = [float(line) for line in result.stdout.splitlines()[1:]]
     assert commands == pytest.approx([2**t - 1 for t in range(10)], abs=1e-5)
     assert "left the bound" in result.stderr
+
+
+def test_a_limit_clips_the_commands_and_winds_nothing_up(tmp_path):
+    (design := tmp_path / "pi.m").write_text("A = 1; B = 0.05; C = -2; D = -1; Ts = 0.05")
+    commands = replay(design, "-", "-p", "io.limit:=2", input="1\n" * 100 + "-1\n" * 20)[:, 0]
+    assert commands.min() == commands[99] == -2 and commands[-1] > 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from loop import FloatController, ScriptedRig, scaled_gains, start_engaged, wait_for_state
+from loop import SETTLING, FloatController, ScriptedRig, scaled_gains, start_engaged, wait_for_state
 from splitloop_msgs.msg import MotorCommand, StepTiming
 
 OLD, NEW = scaled_gains(1), scaled_gains(1.02)
@@ -88,5 +88,7 @@ def test_a_change_made_while_a_party_is_down_reaches_both(system):
     assert rig.observer.set_atomically("/client", NEW).successful
     system.start("party1")
     controller = FloatController(NEW)
-    for measurement in ([0.5, -0.25], [0.1, 0.2], [0, 0]):
-        assert rig.ask(measurement).values == pytest.approx(controller.step(measurement), abs=1e-6)
+    for measurement in ([0.5, -0.25], [0.1, 0.2], [0, 0]) * 10:
+        command, expected = rig.ask(measurement), controller.step(measurement)
+        assert command.values == pytest.approx([0] if command.session == SETTLING else expected, abs=1e-6)
+    assert command.session != SETTLING
