@@ -7,24 +7,39 @@ use num_bigint::BigInt;
 
 use crate::{Backend, Field, Modulus, Random};
 
-/// The paper's k, ℓ, λ and q. Cheap to clone.
+/// How real numbers become integers modulo a prime: the paper's k, ℓ, λ and q. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Format(Arc<Inner>);
 
 /// Settings that cannot work together.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum FormatError {
+    /// q has this many bits, which is outside [`Modulus::BITS`].
     #[error("the modulus has {0} bits, but must have 128 to 512")]
     ModulusLength(u64),
+    /// q is not prime.
     #[error("the modulus is not prime")]
     Composite,
+    /// The values would wrap around q.
     #[error(
         "the modulus is too small: log2 q must be at least {required}, which takes a prime of {} bits, not {bits}",
         required + 1
     )]
-    ModulusTooSmall { bits: u32, required: u32 },
+    ModulusTooSmall {
+        /// The bit length of q.
+        bits: u32,
+        /// The least log₂ q that would do.
+        required: u32,
+    },
+    /// The fixed-point lengths are out of range.
     #[error("k = {total} and l = {fraction} do not meet 1 <= l <= k - 2 and k <= 128")]
-    Lengths { total: u32, fraction: u32 },
+    Lengths {
+        /// k, the bits of a number.
+        total: u32,
+        /// ℓ, the bits after the point.
+        fraction: u32,
+    },
+    /// λ is out of range.
     #[error("the security parameter is {0} bits, but must be 1 to 256")]
     Security(u32),
 }
@@ -33,7 +48,9 @@ pub enum FormatError {
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[error("entry {} is not a finite number within the format's range of ±{limit:e}", index + 1)]
 pub struct OutOfRange {
+    /// Its position, from 0.
     pub index: usize,
+    /// The format's [`Format::limit`].
     pub limit: f64,
 }
 
@@ -141,17 +158,17 @@ impl Format {
         self
     }
 
-    /// k.
+    /// k, the bits of a number.
     pub fn total_bits(&self) -> u32 {
         self.0.total_bits
     }
 
-    /// ℓ.
+    /// ℓ, the bits after the point.
     pub fn fraction_bits(&self) -> u32 {
         self.0.fraction_bits
     }
 
-    /// λ.
+    /// λ: one masked value gives anything away with probability under 2^−λ.
     pub fn security_bits(&self) -> u32 {
         self.0.security_bits
     }
@@ -161,10 +178,12 @@ impl Format {
         self.modulus().bits() - 2 - self.security_bits()
     }
 
+    /// q, the prime that all arithmetic on shares is modulo.
     pub fn modulus(&self) -> &Modulus {
         self.field().modulus()
     }
 
+    /// The integers modulo q.
     #[inline]
     pub fn field(&self) -> &Field {
         &self.0.field
@@ -175,7 +194,7 @@ impl Format {
         power_of_two(self.total_bits() as i32 - self.fraction_bits() as i32 - 1)
     }
 
-    /// Ecd: the nearest multiples of 2^−ℓ (halves go up), as k-bit integers.
+    /// Rounds to the nearest multiples of 2^−ℓ (halves go up), as k-bit integers.
     pub fn encode(&self, values: &[f64], out: &mut [i128]) -> Result<(), OutOfRange> {
         let scale = power_of_two(self.fraction_bits() as i32);
         let end = power_of_two(self.total_bits() as i32 - 1);
@@ -192,33 +211,24 @@ impl Format {
         Ok(())
     }
 
-    /// Dcd of an encoded number.
+    /// The real number that an encoded one stands for.
     pub fn decode(&self, integer: i128) -> f64 {
         integer as f64 * power_of_two(-(self.fraction_bits() as i32))
     }
 
-    /// Dcd of products, which have 2ℓ bits after the point.
+    /// Decodes products, which have 2ℓ bits after the point.
     pub(crate) fn decode_products(&self, products: &[u64], out: &mut [f64]) {
         let scale = power_of_two(-2 * self.fraction_bits() as i32);
         self.field().to_floats(products, scale, out);
     }
 
     /// Draws Protocol 2's whole addend 2^ℓ R + R′ + 2^(ℓ−1), which is uniform on κ + λ signed bits.
-    /// R comes from `high` and R′ from `low`.
-    pub(crate) fn draw_pads(&self, high: &mut Random, low: &mut Random, out: &mut [u64]) {
-        // The bits of limb `index` that lie below bit `end`.
-        let below = |end: u32, index: usize| {
-            let bits = end.saturating_sub(64 * index as u32).min(64);
-            ((1u128 << bits) - 1) as u64
-        };
+    pub(crate) fn draw_pads(&self, random: &mut Random, out: &mut [u64]) {
         let pad_bits = self.kappa() + self.security_bits();
         for pad in out.chunks_exact_mut(self.field().width()) {
             for (index, limb) in pad.iter_mut().enumerate() {
-                let fraction = below(self.fraction_bits(), index);
-                *limb = high.word() & below(pad_bits, index) & !fraction;
-                if fraction != 0 {
-                    *limb |= low.word() & fraction;
-                }
+                let bits = pad_bits.saturating_sub(64 * index as u32).min(64);
+                *limb = random.word() & ((1u128 << bits) - 1) as u64;
             }
         }
         self.field().add_to_each(out, &self.0.pad_offset);

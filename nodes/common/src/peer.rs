@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// The version of everything that crosses a link. Nodes of different versions refuse each other.
-pub const WIRE_VERSION: u16 = 1;
+pub const WIRE_VERSION: u16 = 2;
 
 /// One of the three nodes that take part in every step. [`Role`] names the owner too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -8,11 +8,11 @@ use crate::{Format, OutOfRange, Secret};
 /// The sizes of a controller. They are not secret.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Dims {
-    /// n.
+    /// n, the length of the state x.
     pub states: usize,
-    /// p.
+    /// p, the length of the measurement y.
     pub measurements: usize,
-    /// m.
+    /// m, the length of the command u.
     pub commands: usize,
 }
 
@@ -28,21 +28,28 @@ pub struct Program {
 /// A controller that cannot be encoded.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum ProgramError {
+    /// The sizes are not valid.
     #[error(
         "a controller needs a measurement and a command, and [A B; C D] has at most {max} rows and columns; this one has {0}",
         max = Dims::MAX
     )]
     Dims(Dims),
+    /// A matrix has the wrong number of entries.
     #[error("{name} has {found} entries, but its sizes call for {expected}")]
     Length {
+        /// `[A B; C D]` or `x0`.
         name: &'static str,
+        /// The entries that were given.
         found: usize,
+        /// The entries that the sizes call for.
         expected: usize,
     },
-    /// The index counts row after row within the matrix that is named.
+    /// An entry does not fit the format. The index counts row after row within the matrix that is named.
     #[error("{name}: {cause}")]
     Range {
+        /// `A`, `B`, `C`, `D` or `x0`.
         name: &'static str,
+        /// Which entry, and the range.
         cause: OutOfRange,
     },
 }
@@ -51,16 +58,17 @@ impl Dims {
     /// The most rows, and the most columns, of Φ. The kernel's overflow bounds rest on it.
     pub const MAX: usize = 2048;
 
-    /// n + m.
+    /// The rows of Φ: n + m.
     pub fn rows(self) -> usize {
         self.states.saturating_add(self.commands)
     }
 
-    /// n + p.
+    /// The columns of Φ: n + p.
     pub fn columns(self) -> usize {
         self.states.saturating_add(self.measurements)
     }
 
+    /// Whether there is a measurement and a command, and Φ is within [`Dims::MAX`].
     pub fn is_valid(self) -> bool {
         self.measurements.min(self.commands) > 0 && self.rows().max(self.columns()) <= Dims::MAX
     }
@@ -126,10 +134,12 @@ impl Program {
         })
     }
 
+    /// The format that it was encoded in.
     pub fn format(&self) -> &Format {
         &self.format
     }
 
+    /// Its sizes.
     pub fn dims(&self) -> Dims {
         self.dims
     }

@@ -11,6 +11,7 @@ use zeroize::{DefaultIsZeroes, Zeroize};
 pub struct Secret<T: DefaultIsZeroes = u64>(Box<[T]>);
 
 impl<T: DefaultIsZeroes> Secret<T> {
+    /// A buffer of this many zeros.
     pub fn zeros(length: usize) -> Self {
         Secret(vec![T::default(); length].into())
     }

@@ -1,17 +1,18 @@
 //! The paper's Protocol 3: Mult, then Trunc of the state rows.
 
-use super::dealer::Source;
-use super::{Evaluator, Setup, Sources, Turn};
-use crate::Secret;
+use super::evaluator::{Evaluator, Turn};
+use super::lab::Tampering;
+use super::setup::Setup;
 use crate::sharing::{Matrix, Mult, Share, Triple, Trunc, TruncMask};
+use crate::{Random, Secret};
 
-/// Each party's shares of U, V, W, R and R′.
-pub(super) fn deal(setup: &Setup, sources: &mut Sources) -> [Secret; 2] {
+/// Each party's shares of U, V, W, R and R′, where R and R′ are the parts of these pads.
+pub(super) fn deal(setup: &Setup, pads: &[u64], mut labelled: Random) -> [Secret; 2] {
     let (field, dims) = (setup.format.field(), setup.dims);
-    let mut pads = Matrix::zeros(field, dims.states, 1);
-    sources.draw_pads(setup, &mut pads.limbs);
-    let random = sources.get(Source::Deal);
+    // The largest triples need more than a labelled stream may give.
+    let random = &mut labelled.fork();
     let triples = Triple::deal(field, [dims.rows(), dims.columns(), 1], random);
+    let pads = Matrix::from_limbs(field, dims.states, 1, pads);
     let masks = TruncMask::from_pads(&setup.format, pads, random);
     [0, 1].map(|party| {
         let (Triple { u, v, w }, TruncMask { high, low }) = (&triples[party], &masks[party]);
@@ -101,7 +102,7 @@ impl Evaluator for Party {
         }
     }
 
-    fn take(&mut self, values: &[u64]) {
+    fn take(&mut self, values: &[u64]) -> Result<(), Tampering> {
         let (field, dims) = (self.setup.format.field(), self.setup.dims);
         let (phi, xi, x) = (
             (dims.rows(), dims.columns()),
@@ -126,6 +127,7 @@ impl Evaluator for Party {
             Phase::Replied(trunc) => self.finish(trunc, Some(&self.column(values).value)),
             _ => unreachable!("it is the party's turn to give"),
         };
+        Ok(())
     }
 
     fn give(&mut self) -> &[u64] {

@@ -1,106 +1,50 @@
-//! The pipelined protocol. The parties hold ξ = (x, y) as the public T = ξ − V, and the client,
-//! who alone knows V, deals shares of ΦV ahead. docs/protocol.md has the argument.
+//! A party under the pipelined protocol. The parties hold ξ = (x, y) as the public T = ξ − V, and
+//! the dealer, who knows V, deals shares of ΦV ahead. docs/protocol.md has the argument.
 
-use super::{Evaluator, Setup, Sources, Turn};
-use crate::kernel::Operator;
-use crate::{Dims, Field, Secret};
+use super::evaluator::{Evaluator, Turn};
+use super::lab::Tampering;
+use super::setup::{Row, Setup};
+use crate::Secret;
+use crate::kernel::{self, Operator};
 
-/// What the client keeps in order to deal.
-pub(super) struct Dealing {
-    gains: Option<Operator>,
-    staged: Option<Operator>,
-    /// V = (V_x, V_y).
-    masks: Secret,
-    /// R.
-    high: Secret,
-}
-
-impl Dealing {
-    pub fn new(setup: &Setup, state_mask: &[u64]) -> Dealing {
-        let field = setup.format.field();
-        Dealing {
-            gains: None,
-            staged: None,
-            masks: Secret::join(&[state_mask, &field.zeros(setup.dims.measurements)]),
-            high: field.zeros(setup.dims.states),
-        }
-    }
-
-    pub fn stage_row(&mut self, setup: &Setup, row: usize, values: &[u64]) {
-        let (field, dims) = (setup.format.field(), setup.dims);
-        if row == 0 {
-            let bits = Some(setup.format.total_bits());
-            self.staged = Some(Operator::new(field, dims.rows(), dims.columns(), bits));
-        }
-        if let Some(staged) = &mut self.staged {
-            staged.set_row(field, row, values);
-        }
-    }
-
-    pub fn switch(&mut self) {
-        self.gains = self.staged.take();
-    }
-
-    /// Writes G = ΦV + (2^ℓ R + R′ + 2^(ℓ−1), 0) at the start of `out`, and makes −R the next V_x.
-    pub fn deal(&mut self, setup: &Setup, sources: &mut Sources, mask: &[u64], out: &mut [u64]) {
-        let (field, n) = (setup.format.field(), self.high.len());
-        let out = &mut out[..setup.dims.rows() * field.width()];
-        sources.draw_pads(setup, &mut out[..n]);
-        out[n..].fill(0);
-        self.high.copy_from_slice(&out[..n]);
-        self.masks[n..].copy_from_slice(mask);
-        let gains = self.gains.as_mut().expect("dealing follows a switch");
-        gains.multiply_add(field, &self.masks, out);
-
-        field.shift_down(&mut self.high, setup.format.fraction_bits());
-        self.masks[..n].fill(0);
-        field.sub(&mut self.masks[..n], &self.high);
-    }
-}
-
-/// A share of Φ or of αΦ, cut so that only D's product waits for the measurement.
-struct Blocks {
-    /// [A B].
+/// A party's share of one revision, cut so that only D's product waits for the measurement.
+struct Share {
+    /// [A B]ᵢ and, under the tamper check, aᵢ and wᵢ.
     state: Operator,
+    /// Cᵢ and Dᵢ, each with its part of Hᵢ under the tamper check.
     c: Operator,
     d: Operator,
-}
-
-impl Blocks {
-    fn new(field: &Field, dims: Dims) -> Blocks {
-        Blocks {
-            state: Operator::new(field, dims.states, dims.columns(), None),
-            c: Operator::new(field, dims.commands, dims.states, None),
-            d: Operator::new(field, dims.commands, dims.measurements, None),
-        }
-    }
-
-    fn set_row(&mut self, field: &Field, states: usize, row: usize, values: &[u64]) {
-        match row.checked_sub(states) {
-            None => self.state.set_row(field, row, values),
-            Some(row) => {
-                let (c, d) = values.split_at(states * field.width());
-                self.c.set_row(field, row, c);
-                self.d.set_row(field, row, d);
-            }
-        }
-    }
+    /// rᵢ, lifted.
+    key: Secret,
 }
 
 pub(super) struct Party {
     setup: Setup,
     turn: Turn,
-    /// The share of Φ and, under the tamper check, of αΦ.
-    gains: Vec<Blocks>,
-    staged: Vec<Blocks>,
+    gains: Option<Share>,
+    /// The next revision. After a switch it is the last one, whose memory the next will use:
+    /// wiping a large share would hold up a step.
+    staged: Option<Share>,
     /// T = (T_x, T_y).
     masked: Secret,
-    /// For each of `gains`: the deal Gᵢ, as it grows into Zᵢ.
-    sums: Secret,
-    /// The output rows and, under the tamper check, their tags, the last Y, and its tags.
+    /// The deal's (g, b, s), as it grows into Zᵢ, τᵢ and wᵢ·T + sᵢ.
+    state_sums: Secret,
+    /// The deal's (G_u, h), as it grows into the reply.
     reply: Secret,
     /// The limbs of the state.
     n: usize,
+}
+
+impl Share {
+    fn new(setup: &Setup) -> Share {
+        let (field, dims, lengths) = (setup.format.field(), setup.dims, setup.lengths());
+        Share {
+            state: Operator::new(field, lengths.deal - lengths.reply, dims.columns(), None),
+            c: Operator::new(field, lengths.reply, dims.states, None),
+            d: Operator::new(field, lengths.reply, dims.measurements, None),
+            key: field.zeros(dims.states),
+        }
+    }
 }
 
 impl Party {
@@ -108,102 +52,109 @@ impl Party {
         let (field, lengths) = (setup.format.field(), setup.lengths());
         Party {
             turn: Turn::TakeDeal,
-            gains: Vec::new(),
-            staged: Vec::new(),
+            gains: None,
+            staged: None,
             masked: Secret::join(&[state, &field.zeros(lengths.sample)]),
-            sums: field.zeros(lengths.deal),
+            state_sums: field.zeros(lengths.deal - lengths.reply),
             reply: field.zeros(lengths.reply),
             n: state.len(),
             setup,
         }
     }
 
-    /// Calls `work` with each set of gains, T, and its state rows and output rows.
-    fn each(&mut self, mut work: impl FnMut(&Field, &mut Blocks, &[u64], &mut [u64], &mut [u64])) {
-        let field = self.setup.format.field();
-        let sums = self
-            .sums
-            .chunks_exact_mut(self.setup.dims.rows() * field.width());
-        for (blocks, sums) in self.gains.iter_mut().zip(sums) {
-            let (state, output) = sums.split_at_mut(self.n);
-            work(field, blocks, &self.masked, state, output);
-        }
-    }
-
-    /// Reconstructs Y, and makes ⌊Y / 2^ℓ⌋ the next T_x.
-    fn open(&mut self, theirs: &[u64]) {
+    /// Checks the other party's opening, and only then makes ⌊Y / 2^ℓ⌋ the next T_x.
+    fn open(&mut self, theirs: &[u64]) -> Result<(), Tampering> {
         let (field, n) = (self.setup.format.field(), self.n);
-        let opened = &mut self.masked[..n];
-        opened.copy_from_slice(theirs);
-        field.add(opened, &self.sums[..n]);
+        let (their_rows, their_tag) = theirs.split_at(n);
         if self.setup.tamper_check {
-            let start = self.reply.len() - 2 * n;
-            let (seen, tags) = self.reply[start..].split_at_mut(n);
-            seen.copy_from_slice(opened);
-            tags.copy_from_slice(&self.sums[self.sums.len() / 2..][..n]);
+            let gains = self.gains.as_ref().expect("a step follows a switch");
+            // The party's own tag has been sent, so its place can hold rᵢ·Zⱼ + τⱼ.
+            let (found, expected) = self.state_sums[n..].split_at_mut(field.width());
+            found.copy_from_slice(their_tag);
+            kernel::multiply_add(field, &gains.key, their_rows, found);
+            if !field.equal(found, expected) {
+                return Err(Tampering::State);
+            }
         }
+        let opened = &mut self.masked[..n];
+        opened.copy_from_slice(their_rows);
+        field.add(opened, &self.state_sums[..n]);
         field.shift_down(opened, self.setup.format.fraction_bits());
+        Ok(())
     }
 }
 
 impl Evaluator for Party {
     fn stage_row(&mut self, row: usize, values: &[u64]) {
         let (field, dims) = (self.setup.format.field(), self.setup.dims);
-        let parts = values.chunks_exact(dims.columns() * field.width());
-        if row == 0 {
-            self.staged.clear();
-            self.staged
-                .resize_with(parts.len(), || Blocks::new(field, dims));
-        }
-        for (blocks, values) in self.staged.iter_mut().zip(parts) {
-            blocks.set_row(field, dims.states, row, values);
+        let share = self.staged.get_or_insert_with(|| Share::new(&self.setup));
+        let (left, right) = values.split_at(self.n);
+        let mut set_output = |index| {
+            share.c.set_row(field, index, left);
+            share.d.set_row(field, index, right);
+        };
+        match self.setup.row(row) {
+            Row::State(index) => share.state.set_row(field, index, values),
+            Row::Command(index) => set_output(index),
+            Row::CommandTag => set_output(dims.commands),
+            Row::OpeningTag => share.state.set_row(field, dims.states, values),
+            Row::OpeningCheck => share.state.set_row(field, dims.states + 1, values),
+            Row::OpeningKey => {
+                share.key.copy_from_slice(left);
+                field.lift(&mut share.key);
+            }
         }
     }
 
     fn switch(&mut self) {
-        self.gains = std::mem::take(&mut self.staged);
+        std::mem::swap(&mut self.gains, &mut self.staged);
     }
 
     fn turn(&self) -> Turn {
         self.turn
     }
 
-    fn take(&mut self, values: &[u64]) {
-        let n = self.n;
+    fn take(&mut self, values: &[u64]) -> Result<(), Tampering> {
+        let (field, n) = (self.setup.format.field(), self.n);
+        let gains = self.gains.as_mut().expect("a step follows a switch");
         self.turn = match self.turn {
             Turn::TakeDeal => {
-                self.sums.copy_from_slice(values);
-                self.each(|field, gains, t, _, out| gains.c.multiply_add(field, &t[..n], out));
+                let (state, output) = values.split_at(self.state_sums.len());
+                self.state_sums.copy_from_slice(state);
+                self.reply.copy_from_slice(output);
+                (gains.c).multiply_add(field, &self.masked[..n], &mut self.reply);
                 Turn::TakeSample
             }
             Turn::TakeSample => {
                 self.masked[n..].copy_from_slice(values);
-                self.each(|field, gains, t, _, out| gains.d.multiply_add(field, &t[n..], out));
+                gains.d.multiply_add(field, values, &mut self.reply);
                 Turn::GiveReply
             }
             _ => {
-                self.open(values);
+                self.open(values)?;
                 Turn::TakeDeal
             }
         };
+        Ok(())
     }
 
     fn give(&mut self) -> &[u64] {
-        let (dims, n) = (self.setup.dims, self.n);
-        if self.turn == Turn::GiveOpening {
-            self.each(|field, gains, t, state, _| gains.state.multiply_add(field, t, state));
-            self.turn = Turn::TakeOpening(dims.states);
-            return &self.sums[..n];
+        if self.turn == Turn::GiveReply {
+            self.turn = match self.n {
+                0 => Turn::TakeDeal,
+                _ => Turn::GiveOpening,
+            };
+            return &self.reply;
         }
-        let m = dims.commands * self.setup.format.field().width();
-        for (reply, sums) in self.reply.chunks_mut(m).zip(self.sums.chunks(n + m)) {
-            reply.copy_from_slice(&sums[n..]);
-        }
-        self.turn = if n == 0 {
-            Turn::TakeDeal
-        } else {
-            Turn::GiveOpening
-        };
-        &self.reply
+        let (field, length) = (self.setup.format.field(), self.setup.lengths().opening);
+        let gains = self.gains.as_mut().expect("a step follows a switch");
+        (gains.state).multiply_add(field, &self.masked, &mut self.state_sums);
+        self.turn = Turn::TakeOpening(length);
+        &self.state_sums[..length * field.width()]
+    }
+
+    #[cfg(test)]
+    fn masked_state(&self) -> Option<&[u64]> {
+        Some(&self.masked[..self.n])
     }
 }

@@ -1,29 +1,41 @@
-//! The messages that a [`Channel`](super::Channel) carries: a header, then elements of Z_q.
+//! The messages that a [`Channel`](super::Channel) carries: a header, then a body.
 
 use super::Violation;
-use crate::{Field, Secret, Setup};
+use crate::protocol::Seed;
+use crate::random::Key;
+use crate::{Field, Setup};
 
 /// The subject, the number and the revision.
 const HEADER: usize = 1 + 8 + 4;
 
+/// What a message is about. Its position here is its code on the wire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Subject {
-    /// Client to party: its part of x₀.
+    /// The session's [`Terms`](super::control::Terms), as the sender knows them. Between a party
+    /// and the owner, `number` is the ticket that the party joined with.
+    Terms,
+    /// Dealer to party 0, or owner to lab: its seed.
+    Seed,
+    /// Dealer to a party without a seed: its part of x₀.
     State,
-    /// Client to party: row `number` of its share of a revision of the controller.
+    /// Dealer to party: this revision is next. It is ready with `number` steps dealt ahead.
+    Begin,
+    /// Dealer to a party without a seed: row `number` of its share of this revision.
     Row,
-    /// Party to party: the link between them works.
-    Greeting,
-    /// Party to client: it holds the whole revision, and has been greeted.
+    /// Party to lab: it can switch to this revision.
     Ready,
-    /// Client to party: the randomness for step `number`, which uses this revision.
+    /// Dealer to a party without a seed: the randomness for step `number` under this revision.
     Deal,
-    /// Client to party: the hidden measurement of step `number`.
+    /// Lab to party: the hidden measurement of step `number`. The revision is the *next* step's.
     Sample,
     /// Party to party.
     Opening,
-    /// Party to client: its share of the command of step `number`.
+    /// Party to lab: its share of the command of step `number`.
     Reply,
+    /// Owner to lab: this revision is next, and what the lab should know about it.
+    Announcement,
+    /// Lab to owner: it has the commands of `number` steps, the last under this revision.
+    Progress,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,12 +45,35 @@ pub(super) struct Header {
     pub revision: u32,
 }
 
-pub(super) struct Message {
+/// What follows the header of a message that is to be sent.
+#[derive(Clone, Copy)]
+pub(super) enum Body<'a> {
+    Elements(&'a Field, &'a [u64]),
+    Bytes(&'a [u8]),
+}
+
+/// A message that has arrived.
+pub(super) struct Message<'a> {
     pub header: Header,
-    bytes: Secret<u8>,
+    pub body: &'a [u8],
 }
 
 impl Subject {
+    const ALL: [Subject; 12] = [
+        Subject::Terms,
+        Subject::Seed,
+        Subject::State,
+        Subject::Begin,
+        Subject::Row,
+        Subject::Ready,
+        Subject::Deal,
+        Subject::Sample,
+        Subject::Opening,
+        Subject::Reply,
+        Subject::Announcement,
+        Subject::Progress,
+    ];
+
     pub fn header(self, number: u64, revision: u32) -> Header {
         Header {
             subject: self,
@@ -49,43 +84,66 @@ impl Subject {
 }
 
 impl Header {
-    pub fn with(self, field: &Field, values: &[u64]) -> Secret<u8> {
-        let elements = values.len() / field.width();
-        let mut bytes = Secret::zeros(HEADER + elements * field.element_bytes());
-        bytes[0] = self.subject as u8;
-        bytes[1..9].copy_from_slice(&self.number.to_le_bytes());
-        bytes[9..HEADER].copy_from_slice(&self.revision.to_le_bytes());
-        field.to_bytes(values, &mut bytes[HEADER..]);
-        bytes
+    /// Writes the message into exactly [`Message::size`] bytes.
+    pub fn write(self, body: Body, out: &mut [u8]) {
+        out[0] = self.subject as u8;
+        out[1..9].copy_from_slice(&self.number.to_le_bytes());
+        out[9..HEADER].copy_from_slice(&self.revision.to_le_bytes());
+        match body {
+            Body::Elements(field, values) => field.to_bytes(values, &mut out[HEADER..]),
+            Body::Bytes(bytes) => out[HEADER..].copy_from_slice(bytes),
+        }
     }
 }
 
-impl Message {
-    /// The size of a message with this many elements.
-    pub fn size(setup: &Setup, elements: usize) -> usize {
-        HEADER + elements * setup.format.field().element_bytes()
-    }
+impl Body<'_> {
+    pub const EMPTY: Body<'static> = Body::Bytes(&[]);
 
-    pub fn parse(bytes: Secret<u8>) -> Result<Message, Violation> {
-        use Subject::*;
-        let mut reader = Reader(&bytes);
-        let code = reader.u8()?;
-        let subject = [State, Row, Greeting, Ready, Deal, Sample, Opening, Reply]
-            .into_iter()
-            .find(|&subject| subject as u8 == code)
-            .ok_or(Violation::Malformed)?;
-        let header = subject.header(reader.u64()?, reader.u32()?);
-        Ok(Message { header, bytes })
-    }
-
-    /// Its elements, if it has this number and that many of them.
-    pub fn values(&self, field: &Field, number: u64, elements: usize) -> Result<Secret, Violation> {
-        if self.header.number != number {
-            return Err(Violation::OutOfTurn);
+    /// In bytes.
+    pub fn length(self) -> usize {
+        match self {
+            Body::Elements(field, values) => values.len() / field.width() * field.element_bytes(),
+            Body::Bytes(bytes) => bytes.len(),
         }
-        field
-            .parse(&self.bytes[HEADER..], elements)
-            .ok_or(Violation::Malformed)
+    }
+}
+
+impl Message<'_> {
+    /// The size of a message whose body has this many bytes.
+    pub const fn size(body: usize) -> usize {
+        HEADER + body
+    }
+
+    /// The size of a message with this many elements.
+    pub fn size_of_elements(setup: &Setup, elements: usize) -> usize {
+        Message::size(elements * setup.format.field().element_bytes())
+    }
+
+    pub fn parse(bytes: &[u8]) -> Result<Message<'_>, Violation> {
+        let mut reader = Reader(bytes);
+        let subject = Subject::ALL.get(usize::from(reader.u8()?));
+        let subject = subject.ok_or(Violation::Malformed)?;
+        Ok(Message {
+            header: subject.header(reader.u64()?, reader.u32()?),
+            body: reader.0,
+        })
+    }
+
+    /// Reads the body, which must be exactly as many elements as `out` holds, each under q.
+    pub fn read(&self, field: &Field, out: &mut [u64]) -> Result<(), Violation> {
+        match field.parse_into(self.body, out) {
+            true => Ok(()),
+            false => Err(Violation::Malformed),
+        }
+    }
+
+    pub fn seed(&self) -> Result<Seed, Violation> {
+        let mut key = Key::default();
+        if self.body.len() != key.len() {
+            return Err(Violation::Malformed);
+        }
+        key.copy_from_slice(self.body);
+        Ok(Seed::new(key))
     }
 }
 
@@ -93,14 +151,12 @@ impl Message {
 pub(super) struct Reader<'a>(pub &'a [u8]);
 
 impl Reader<'_> {
-    pub fn bytes<const N: usize>(&mut self) -> Result<[u8; N], Violation> {
-        let (first, rest) = self.0.split_first_chunk().ok_or(Violation::Malformed)?;
-        self.0 = rest;
-        Ok(*first)
-    }
-
     pub fn u8(&mut self) -> Result<u8, Violation> {
         self.bytes().map(u8::from_le_bytes)
+    }
+
+    pub fn u16(&mut self) -> Result<u16, Violation> {
+        self.bytes().map(u16::from_le_bytes)
     }
 
     pub fn u32(&mut self) -> Result<u32, Violation> {
@@ -109,5 +165,11 @@ impl Reader<'_> {
 
     pub fn u64(&mut self) -> Result<u64, Violation> {
         self.bytes().map(u64::from_le_bytes)
+    }
+
+    fn bytes<const N: usize>(&mut self) -> Result<[u8; N], Violation> {
+        let (first, rest) = self.0.split_first_chunk().ok_or(Violation::Malformed)?;
+        self.0 = rest;
+        Ok(*first)
     }
 }

@@ -14,6 +14,7 @@ pub struct Matrix {
 }
 
 impl Matrix {
+    /// A matrix of zeros.
     pub fn zeros(field: &Field, rows: usize, columns: usize) -> Matrix {
         Matrix {
             rows,
@@ -22,6 +23,7 @@ impl Matrix {
         }
     }
 
+    /// A matrix of independent, uniformly random entries.
     pub fn uniform(field: &Field, rows: usize, columns: usize, random: &mut Random) -> Matrix {
         let mut matrix = Matrix::zeros(field, rows, columns);
         field.uniform(random, &mut matrix.limbs);
@@ -63,6 +65,7 @@ impl Matrix {
         })
     }
 
+    /// The entries in little-endian order, row after row.
     pub fn to_bytes(&self, field: &Field) -> Secret<u8> {
         let mut bytes = Secret::zeros(self.rows * self.columns * field.element_bytes());
         field.to_bytes(&self.limbs, &mut bytes);
@@ -74,12 +77,14 @@ impl Matrix {
         (self.rows, self.columns)
     }
 
+    /// The sum of two matrices of one size.
     pub fn plus(mut self, field: &Field, other: &Matrix) -> Matrix {
         assert_eq!(self.size(), other.size());
         field.add(&mut self.limbs, &other.limbs);
         self
     }
 
+    /// The difference of two matrices of one size.
     pub fn minus(mut self, field: &Field, other: &Matrix) -> Matrix {
         assert_eq!(self.size(), other.size());
         field.sub(&mut self.limbs, &other.limbs);
@@ -94,6 +99,7 @@ impl Matrix {
         self
     }
 
+    /// The matrix product, with `self` on the left.
     pub fn times(&self, field: &Field, other: &Matrix) -> Matrix {
         assert_eq!(self.columns, other.rows);
         let width = field.width();

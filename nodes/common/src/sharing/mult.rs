@@ -16,8 +16,11 @@ use crate::{Field, Random};
 /// ```
 #[derive(Debug)]
 pub struct Triple {
+    /// The share of U, which masks the left factor.
     pub u: Matrix,
+    /// The share of V, which masks the right factor.
     pub v: Matrix,
+    /// The share of W = UV.
     pub w: Matrix,
 }
 
@@ -42,6 +45,7 @@ impl Triple {
 }
 
 impl Mult {
+    /// Masks this party's shares of X and Y, and spends the triple.
     pub fn start(field: &Field, x: &Share, y: &Share, triple: Triple) -> Mult {
         assert_eq!(x.party, y.party);
         let s = x.value.clone().minus(field, &triple.u);

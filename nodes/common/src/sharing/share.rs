@@ -10,6 +10,7 @@ use crate::{Field, Random};
 pub struct Share {
     /// 0 or 1.
     pub party: usize,
+    /// The share itself, which alone says nothing of X.
     pub value: Matrix,
 }
 
@@ -17,12 +18,12 @@ impl Share {
     /// Share: (R, X − R) for a uniform R.
     pub fn split(field: &Field, secret: Matrix, random: &mut Random) -> [Share; 2] {
         let (rows, columns) = secret.size();
-        let first = Matrix::uniform(field, rows, columns, random);
-        let second = secret.minus(field, &first);
+        let (mut first, mut second) = (Matrix::zeros(field, rows, columns), secret);
+        field.split(random, &mut first.limbs, &mut second.limbs);
         [(0, first), (1, second)].map(|(party, value)| Share { party, value })
     }
 
-    /// Reconst.
+    /// Reconst: the secret is the sum of its shares.
     pub fn reconstruct(field: &Field, [first, second]: [Share; 2]) -> Matrix {
         assert_ne!(first.party, second.party);
         first.value.plus(field, &second.value)

@@ -24,7 +24,7 @@ impl TruncMask {
     /// Both parties' shares.
     pub fn deal(format: &Format, rows: usize, columns: usize, random: &mut Random) -> [Self; 2] {
         let mut pads = Matrix::zeros(format.field(), rows, columns);
-        format.draw_pads(&mut random.fork(), random, &mut pads.limbs);
+        format.draw_pads(random, &mut pads.limbs);
         TruncMask::from_pads(format, pads, random)
     }
 
@@ -37,6 +37,7 @@ impl TruncMask {
 }
 
 impl Trunc {
+    /// Masks this party's share of X, and spends the mask.
     pub fn start(format: &Format, x: Share, mask: TruncMask) -> Trunc {
         let field = format.field();
         let dithered = x.map(|x| x.plus(field, &mask.low));

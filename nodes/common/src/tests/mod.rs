@@ -1,6 +1,7 @@
 //! Seeded property tests, with num-bigint as the oracle. They live inside the crate because only
 //! here can randomness be seeded.
 
+mod dealing;
 mod field;
 mod privacy;
 mod protocols;

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use num_bigint::BigInt;
 
 use super::centred;
-use crate::protocol::{Evaluator, Source, Sources, Turn};
+use crate::protocol::{Evaluator, Label, Seeds, Turn, evaluator};
 use crate::*;
 
 const RUNS: u64 = 400;
@@ -44,7 +44,7 @@ impl Evaluator for Observer {
         self.honest.turn()
     }
 
-    fn take(&mut self, values: &[u64]) {
+    fn take(&mut self, values: &[u64]) -> Result<(), Tampering> {
         self.note(values);
         if let Turn::TakeOpening(_) = self.turn() {
             if let Some(own) = self.honest.unsent_opening() {
@@ -57,7 +57,7 @@ impl Evaluator for Observer {
                 .map(|(a, b)| centred(&self.field, a + b));
             self.view.lock().unwrap().extend(sums);
         }
-        self.honest.take(values);
+        self.honest.take(values)
     }
 
     fn give(&mut self) -> &[u64] {
@@ -68,7 +68,7 @@ impl Evaluator for Observer {
 }
 
 /// Each value in the party's view, over many runs.
-fn views(setup: &Setup, party: usize, large: bool, omitted: Option<Source>) -> Vec<Vec<BigInt>> {
+fn views(setup: &Setup, party: usize, large: bool, omitted: Option<Label>) -> Vec<Vec<BigInt>> {
     let (phi, x0, y) = match large {
         false => ([0.0; 4], 0.0, 0.0),
         true => ([0.9, -2e9, 2e9, -2e9], 1234.567, -2e9),
@@ -76,26 +76,25 @@ fn views(setup: &Setup, party: usize, large: bool, omitted: Option<Source>) -> V
     let program = Program::encode(setup.format.clone(), setup.dims, &phi, &[x0]).unwrap();
     let mut samples = Vec::new();
     for run in 0..RUNS {
-        let mut sources = Sources::new(&mut Random::seeded(2 * run + u64::from(large)));
-        if let Some(source) = omitted {
-            sources.get(source).stuck_at_zero = true;
+        let mut seeds = Seeds::fresh(&mut Random::seeded(2 * run + u64::from(large)));
+        for seed in [&mut seeds.lab, &mut seeds.party0, &mut seeds.dealer] {
+            seed.omitted = omitted.map(|label| label.encode().0);
         }
         let view = Arc::new(Mutex::new(Vec::new()));
-        let mut loopback =
-            Loopback::with(&program, setup.clone(), sources, |setup, index, state| {
-                let (honest, field) = (setup.evaluator(index, state), setup.format.field().clone());
-                if index != party {
-                    return honest;
-                }
-                let observer = Observer {
-                    honest,
-                    field,
-                    given: Vec::new(),
-                    view: view.clone(),
-                };
-                observer.note(state);
-                Box::new(observer)
-            });
+        let mut loopback = Loopback::with(&program, setup.clone(), seeds, |setup, index, state| {
+            let (honest, field) = (evaluator(setup, index, state), setup.format.field().clone());
+            if index != party {
+                return honest;
+            }
+            let observer = Observer {
+                honest,
+                field,
+                given: Vec::new(),
+                view: view.clone(),
+            };
+            observer.note(state);
+            Box::new(observer)
+        });
         for _ in 0..2 {
             loopback.step(&[y]).unwrap();
         }
@@ -121,7 +120,7 @@ fn distance(mut a: Vec<BigInt>, mut b: Vec<BigInt>) -> f64 {
 }
 
 /// The largest distance between the views under two secrets, in a value or in its low byte.
-fn leak(setup: &Setup, party: usize, omitted: Option<Source>) -> f64 {
+fn leak(setup: &Setup, party: usize, omitted: Option<Label>) -> f64 {
     let [small, large] = [false, true].map(|large| views(setup, party, large, omitted));
     let low = |sample: &[BigInt]| sample.iter().map(|value| value % 256).collect();
     let both = |(a, b): (Vec<_>, Vec<_>)| distance(low(&a), low(&b)).max(distance(a, b));
@@ -154,9 +153,16 @@ fn a_partys_view_does_not_depend_on_the_secrets() {
 
 #[test]
 fn the_check_fails_when_any_mask_is_left_out() {
-    use Source::*;
+    // The first T_x is not among these: it is drawn, and x₀ goes into the mask that the deals hide.
+    let (revision, step, row) = (0, 0, 0);
+    let labels = [
+        Label::Row { revision, row },
+        Label::Mask { step },
+        Label::Deal { revision, step },
+        Label::Pad { step },
+    ];
     for setup in setups() {
-        for source in [Gains, InitialState, Measurement, Deal, Truncation, Rounding] {
+        for source in labels {
             let leak = leak(&setup, 1, Some(source));
             assert!(leak > THRESHOLD, "{setup}, without {source:?}: {leak}");
         }

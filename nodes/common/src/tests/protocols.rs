@@ -2,7 +2,7 @@ use num_bigint::BigInt;
 use rand::Rng;
 
 use super::{Cases, PENDULUM, pendulum_gains, product};
-use crate::protocol::{Evaluator, Sources, Turn};
+use crate::protocol::{Evaluator, Seeds, Turn, evaluator};
 use crate::*;
 
 const VARIANTS: [(Protocol, bool); 3] = [
@@ -12,12 +12,12 @@ const VARIANTS: [(Protocol, bool); 3] = [
 ];
 
 fn seeded(program: &Program, (protocol, check): (Protocol, bool), seed: u64) -> Loopback {
-    let sources = Sources::new(&mut Random::seeded(seed));
+    let seeds = Seeds::fresh(&mut Random::seeded(seed));
     Loopback::with(
         program,
         Setup::of(program, protocol, check),
-        sources,
-        Setup::evaluator,
+        seeds,
+        evaluator,
     )
 }
 
@@ -67,7 +67,7 @@ fn commands_are_exact_and_the_protocols_agree_bit_for_bit() {
             let y = cases.floats(dims.measurements, format.limit() * 0.99);
             let outputs = loops.each_mut().map(|loopback| {
                 loopback.step(&y).unwrap();
-                field.to_integers_vartime(loopback.dealer.encoded_command())
+                field.to_integers_vartime(loopback.lab.encoded_command())
             });
             assert!(outputs.iter().all(|output| *output == outputs[0]));
 
@@ -169,10 +169,10 @@ impl Evaluator for Cheater {
         self.honest.turn()
     }
 
-    fn take(&mut self, values: &[u64]) {
+    fn take(&mut self, values: &[u64]) -> Result<(), Tampering> {
         self.steps += usize::from(self.turn() == Turn::TakeDeal);
         self.alter(values.to_vec(), self.due());
-        self.honest.take(&self.altered);
+        self.honest.take(&self.altered)
     }
 
     fn give(&mut self) -> &[u64] {
@@ -191,15 +191,17 @@ fn every_alteration_is_caught_before_a_wrong_command() {
         (Cheat::At(Turn::TakeSample), lengths.sample),
         (Cheat::At(Turn::GiveReply), lengths.reply),
         (Cheat::At(Turn::GiveOpening), lengths.opening),
-        (Cheat::At(Turn::TakeOpening(3)), lengths.opening),
+        (Cheat::At(Turn::TakeOpening(4)), lengths.opening),
     ];
-    cheats.extend((0..4).map(|row| (Cheat::Gains(row), lengths.row)));
+    // The last row is r, which has an element for each state.
+    cheats.extend((0..lengths.rows - 1).map(|row| (Cheat::Gains(row), lengths.row)));
+    cheats.push((Cheat::Gains(lengths.rows - 1), PENDULUM.states));
     // What becomes of the first step that differs from the honest run.
     let outcome = |check, cheater, cheat, element| {
         let setup = Setup::of(&program, Protocol::Pipelined, check);
-        let sources = Sources::new(&mut Random::seeded(10));
-        let mut cheated = Loopback::with(&program, setup, sources, |setup, index, state| {
-            let (honest, field) = (setup.evaluator(index, state), setup.format.field().clone());
+        let seeds = Seeds::fresh(&mut Random::seeded(10));
+        let mut cheated = Loopback::with(&program, setup, seeds, |setup, index, state| {
+            let (honest, field) = (evaluator(setup, index, state), setup.format.field().clone());
             if index != cheater {
                 return honest;
             }

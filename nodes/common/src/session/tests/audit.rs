@@ -1,67 +1,87 @@
-//! The invariants: no wrong command, no desynchronised parties, and no mask used twice.
+//! The invariants: no wrong command, no mask used twice, and no party that computes on a wrong T.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use crate::session::control::DATA;
-use crate::session::message::{Message, Subject};
-use crate::session::{Channel, ClientEvent, Ending};
-use crate::{Format, Frame, Peer, Program};
+use crate::session::message::{Header, Message, Subject};
+use crate::session::transport::HEADER;
+use crate::session::{Channel, ClientEvent, Ending, Party};
+use crate::{Frame, Program, Protocol, Role, Secret, Setup};
 
-/// The receipts, which differ between copies of a segment.
-const RECEIPTS: usize = 20;
-/// A segment's lane and number.
-const NAME: usize = 9;
+/// A message as its sender made it, before any meddling.
+pub struct Tapped {
+    pub session: u64,
+    pub from: Role,
+    pub to: Role,
+    pub header: Header,
+    pub body: Vec<u8>,
+}
+
+/// A session, a sender and an addressee.
+type Stream = (u64, Role, Role);
 
 pub struct Audit {
-    /// Off when frames are altered on purpose, so that sessions may end over it.
-    pub tapping: bool,
+    /// The node whose frames are altered, if any. Sessions may then end over it.
+    pub cheat: Option<Role>,
+    /// Off when the lab or the owner is the cheat, or nothing is checked: anything may follow.
     pub checking: bool,
-    /// The client's controllers, by revision.
-    pub programs: Vec<Program>,
+    /// The controllers that the client may run, by revision.
+    pub programs: HashMap<u32, Program>,
     pub switches: usize,
-    format: Format,
+    pub messages: Vec<Tapped>,
+    setup: Setup,
     session: u64,
-    /// The session's measurements with their labels, and how many have been answered.
-    measurements: Vec<(u64, Vec<f64>)>,
+    /// The session's measurements with their labels and revisions, and how many are answered.
+    measurements: Vec<(u64, u32, Vec<f64>)>,
     answered: usize,
-    /// A float controller's state. It may have started from any revision's x₀.
-    states: Vec<Vec<f64>>,
-    revision: Option<u32>,
-    segments: HashMap<(u64, Peer, Vec<u8>), Vec<u8>>,
-    taps: HashMap<u64, Channel>,
-    masks: HashSet<Vec<u64>>,
+    /// A floating-point controller's state.
+    state: Vec<f64>,
+    taps: HashMap<Stream, Channel>,
+    segments: HashMap<(Stream, Vec<u8>), Vec<u8>>,
+    /// What must never recur: a step's messages, a mask, a pad or a seed.
+    sent: HashSet<(Stream, u8, u64, u32)>,
+    secrets: HashSet<Vec<u8>>,
+    /// By session and step: the first party's opening, and then the T_x that must follow.
+    openings: HashMap<(u64, u64), Secret>,
+    masked_states: HashMap<(u64, u64), Secret>,
 }
 
 impl Audit {
-    pub fn new(format: Format) -> Audit {
+    pub fn new(setup: Setup) -> Audit {
         Audit {
-            tapping: true,
+            cheat: None,
             checking: true,
-            programs: Vec::new(),
+            programs: HashMap::new(),
             switches: 0,
-            format,
+            messages: Vec::new(),
+            setup,
             session: 0,
             measurements: Vec::new(),
             answered: 0,
-            states: Vec::new(),
-            revision: None,
-            segments: HashMap::new(),
+            state: Vec::new(),
             taps: HashMap::new(),
-            masks: HashSet::new(),
+            segments: HashMap::new(),
+            sent: HashSet::new(),
+            secrets: HashSet::new(),
+            openings: HashMap::new(),
+            masked_states: HashMap::new(),
         }
     }
 
-    pub fn measured(&mut self, label: u64, values: Vec<f64>) {
-        self.measurements.push((label, values));
+    pub fn measured(&mut self, label: u64, revision: u32, values: Vec<f64>) {
+        if let Some(&(_, before, _)) = self.measurements.last() {
+            assert!(before <= revision);
+            self.switches += usize::from(before < revision);
+        }
+        self.measurements.push((label, revision, values));
     }
 
     pub fn observe(&mut self, event: &ClientEvent) {
         match event {
             ClientEvent::Started { session } => {
-                let x0 = |program: &Program| self.floats(program.initial_state());
-                self.states = self.programs.iter().map(x0).collect();
-                (self.session, self.answered, self.revision) = (*session, 0, None);
+                self.session = *session;
+                self.answered = 0;
                 self.measurements.clear();
             }
             ClientEvent::Command {
@@ -70,89 +90,150 @@ impl Audit {
                 revision,
                 values,
             } if self.checking => {
+                let step = &self.measurements[self.answered];
                 assert_eq!(
-                    (*session, *label),
-                    (self.session, self.measurements[self.answered].0)
+                    (*session, *label, *revision),
+                    (self.session, step.0, step.1)
                 );
-                let before = self.revision.replace(*revision).unwrap_or(*revision);
-                assert!(before <= *revision);
-                self.switches += usize::from(before < *revision);
-                self.follow(*revision, values);
+                self.follow(values);
                 self.answered += 1;
             }
-            // Honest parties that were out of step would show as one of these.
+            // Honest nodes that were out of step would show as one of these.
             ClientEvent::Ended(ending @ (Ending::Tampering(_) | Ending::Violation { .. })) => {
-                assert!(!self.tapping, "{ending}");
+                assert!(self.cheat.is_some(), "{ending}");
             }
             _ => {}
         }
     }
 
-    /// Reads what the client sends. A segment never changes, and each sample has a mask of its own.
-    pub fn tap(&mut self, from: Peer, to: Peer, frame: &Frame) {
-        if !self.tapping || from != Peer::Client || frame.kind != DATA {
+    /// An honest party's T_x is what the two true openings of the step before give.
+    pub fn inspect(&self, role: Role, party: &Party) {
+        if let Some((session, step @ 1.., state @ [_, ..])) = party.masked_state()
+            && self.checking
+            && self.cheat != Some(role)
+        {
+            let expected = self.masked_states.get(&(session, step));
+            assert_eq!(expected.map(|s| &**s), Some(state), "{role} has a wrong T");
+        }
+    }
+
+    /// Reads what a node sends.
+    pub fn tap(&mut self, from: Role, to: Role, frame: &Frame) {
+        if frame.kind != DATA || frame.payload.len() <= HEADER {
             return;
         }
-        if let Some((name, bytes)) = frame.payload[RECEIPTS..].split_at_checked(NAME) {
-            let first = self
-                .segments
-                .entry((frame.session, to, name.into()))
-                .or_insert(bytes.into());
-            assert_eq!(first, bytes);
-        }
-        // Party 1 gets y minus the mask under both protocols.
-        if to != Peer::Party1 {
-            return;
+        let stream = (frame.session, from, to);
+        let (header, bytes) = frame.payload.split_at(HEADER);
+        // The lane is the lowest of the flags, and the segment's number follows them.
+        let name = [&[header[HEADER - 9] & 1], &header[HEADER - 8..]].concat();
+        if let Some(before) = self.segments.insert((stream, name), bytes.into()) {
+            return assert_eq!(before, bytes, "a repeat differs");
         }
         let listen = || Channel::new(Duration::ZERO, frame.session, usize::MAX);
-        let tap = self.taps.entry(frame.session).or_insert_with(listen);
+        let tap = self.taps.entry(stream).or_insert_with(listen);
         for bytes in tap.receive(Duration::ZERO, frame).unwrap() {
-            let message = Message::parse(bytes).unwrap();
-            if message.header.subject == Subject::Sample {
-                let (field, step) = (self.format.field(), message.header.number);
-                let y = &self.measurements[step as usize].1;
-                let (mut encoded, mut mask) = (vec![0; y.len()], field.zeros(y.len()));
-                self.format.encode(y, &mut encoded).unwrap();
-                field.embed(&encoded, &mut mask);
-                field.sub(&mut mask, &message.values(field, step, y.len()).unwrap());
-                assert!(
-                    mask.chunks(field.width())
-                        .all(|mask| self.masks.insert(mask.into()))
-                );
+            let Message { header, body } = Message::parse(&bytes).unwrap();
+            let message = Tapped {
+                session: frame.session,
+                from,
+                to,
+                header,
+                body: body.into(),
+            };
+            if self.checking {
+                self.check(&message);
             }
+            self.messages.push(message);
         }
     }
 
-    fn follow(&mut self, revision: u32, command: &[f64]) {
-        let (program, y) = (
-            &self.programs[revision as usize - 1],
-            &self.measurements[self.answered].1,
-        );
-        let step = |state: &Vec<f64>| {
-            let row = |row| {
-                let gains = self.floats(program.row(row));
-                gains
-                    .iter()
-                    .zip(state.iter().chain(y))
-                    .map(|(a, b)| a * b)
-                    .sum()
-            };
-            let mut psi: Vec<f64> = (0..program.dims().rows()).map(row).collect();
-            let expected = psi.split_off(state.len());
-            expected
-                .iter()
-                .zip(command)
-                .all(|(a, b)| (a - b).abs() < 1e-4)
-                .then_some(psi)
-        };
-        self.states = self.states.iter().filter_map(step).collect();
-        assert!(!self.states.is_empty(), "a wrong command");
+    pub fn elements(&self, message: &Tapped) -> Secret {
+        let field = self.setup.format.field();
+        let count = message.body.len() / field.element_bytes();
+        field.parse(&message.body, count).unwrap()
     }
 
-    fn floats(&self, encoded: &[i128]) -> Vec<f64> {
-        encoded
+    fn check(&mut self, message: &Tapped) {
+        let (header, is_pipelined) = (message.header, self.setup.protocol == Protocol::Pipelined);
+        // A step may be dealt under two revisions, but is sampled and evaluated under one.
+        let revision = match header.subject {
+            Subject::Sample | Subject::Reply => 0,
+            Subject::Opening if is_pipelined => 0,
+            Subject::Opening => message.body.len() as u32,
+            _ => header.revision,
+        };
+        let stream = (message.session, message.from, message.to);
+        let key = (stream, header.subject as u8, header.number, revision);
+        assert!(self.sent.insert(key), "{header:?} was sent twice");
+        if message.to == Role::Owner {
+            assert!(header.subject == Subject::Terms || message.body.is_empty());
+        }
+        match header.subject {
+            Subject::Seed => assert!(self.secrets.insert(message.body.clone())),
+            // Party 1 gets y minus the mask under both protocols.
+            Subject::Sample if message.to == Role::Party1 => self.check_mask(message),
+            Subject::Opening if is_pipelined => self.note_opening(message),
+            _ => {}
+        }
+    }
+
+    fn check_mask(&mut self, sample: &Tapped) {
+        let (format, y) = (
+            &self.setup.format,
+            &self.measurements[sample.header.number as usize].2,
+        );
+        let (mut encoded, mut masks) = (vec![0; y.len()], format.field().zeros(y.len()));
+        format.encode(y, &mut encoded).unwrap();
+        format.field().embed(&encoded, &mut masks);
+        format.field().sub(&mut masks, &self.elements(sample));
+        self.note_masks(&masks, 0);
+    }
+
+    fn note_opening(&mut self, opening: &Tapped) {
+        let (format, step) = (self.setup.format.clone(), opening.header.number);
+        let limbs = self.setup.dims.states * format.field().width();
+        let mut sum = Secret::join(&[&self.elements(opening)[..limbs]]);
+        let Some(other) = self.openings.remove(&(opening.session, step)) else {
+            self.openings.insert((opening.session, step), sum);
+            return;
+        };
+        format.field().add(&mut sum, &other);
+        // Above the state's few dozen bits, Y is its pad.
+        self.note_masks(&sum, 7);
+        format.field().shift_down(&mut sum, format.fraction_bits());
+        self.masked_states.insert((opening.session, step + 1), sum);
+    }
+
+    /// No element may agree with an earlier one from this byte up.
+    fn note_masks(&mut self, masks: &[u64], from_byte: usize) {
+        for mask in masks.chunks(self.setup.format.field().width()) {
+            let bytes = mask.iter().flat_map(|limb| limb.to_le_bytes());
+            let is_new = self.secrets.insert(bytes.skip(from_byte).collect());
+            assert!(is_new, "a mask hides two values");
+        }
+    }
+
+    fn follow(&mut self, command: &[f64]) {
+        let (_, revision, y) = &self.measurements[self.answered];
+        let program = &self.programs[revision];
+        let decode = |&value: &i128| self.setup.format.decode(value);
+        if self.answered == 0 {
+            self.state = program.initial_state().iter().map(decode).collect();
+        }
+        let row = |row| {
+            let gains = program.row(row).iter().map(decode);
+            gains
+                .zip(self.state.iter().chain(y))
+                .map(|(a, b)| a * b)
+                .sum()
+        };
+        let mut next: Vec<f64> = (0..program.dims().rows()).map(row).collect();
+        let expected = next.split_off(self.state.len());
+        let is_right = expected
             .iter()
-            .map(|&value| self.format.decode(value))
-            .collect()
+            .zip(command)
+            .all(|(a, b)| (a - b).abs() < 1e-4);
+        assert!(is_right, "a wrong command");
+        self.state = next;
     }
 }

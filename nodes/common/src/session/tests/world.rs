@@ -1,4 +1,4 @@
-//! A client, two parties and a faulty network, in virtual time.
+//! A client, two parties, perhaps an owner, and a faulty network, in virtual time.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -7,12 +7,20 @@ use std::time::Duration;
 use rand::Rng;
 
 use super::audit::Audit;
-use super::{PEERS, ms};
+use super::ms;
 use crate::session::*;
 use crate::tests::Cases;
-use crate::{Dims, Format, Frame, Peer, Program, Protocol, Random};
+use crate::{Dims, Format, Frame, Program, Protocol, Random, Role, Setup};
 
 pub const PERIOD: Duration = Duration::from_millis(40);
+
+/// Who deals, and how.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Deployment {
+    /// The client, with this protocol and tamper check.
+    Client(Protocol, bool),
+    Owner(Window),
+}
 
 pub struct Network {
     pub delay: RangeInclusive<Duration>,
@@ -21,7 +29,7 @@ pub struct Network {
     /// The share of frames that are held for up to 3 s.
     pub stragglers: f64,
     /// From, to.
-    pub cuts: Vec<(Peer, Peer)>,
+    pub cuts: Vec<(Role, Role)>,
 }
 
 impl Default for Network {
@@ -37,8 +45,8 @@ impl Default for Network {
 }
 
 /// Sees each frame with its sender and addressee, may alter it, and says whether it goes on.
-type Meddler = Box<dyn FnMut(Peer, Peer, &mut Frame) -> bool>;
-type Packet = (Peer, Peer, Frame);
+pub type Meddler = Box<dyn FnMut(Role, Role, &mut Frame) -> bool>;
+type Packet = (Role, Role, Frame);
 
 pub struct World {
     pub now: Duration,
@@ -46,45 +54,75 @@ pub struct World {
     pub meddler: Meddler,
     pub audit: Audit,
     pub latencies: Vec<Duration>,
-    pub endings: Vec<Ending>,
+    /// As the client saw them.
+    pub endings: Vec<Cause>,
+    pub owner_events: Vec<OwnerEvent>,
+    /// Every frame that was sent, and how often a node woke for its deadline.
+    pub history: Vec<Packet>,
+    pub timer_wakes: usize,
+    /// What a thin client and an owner are started with, and whether the client accepts offers.
+    pub minimums: Minimums,
+    pub horizon: Option<u64>,
+    pub accepting: bool,
     seed: u64,
     cases: Cases,
-    program: Program,
-    protocol: (Protocol, bool),
-    /// The revision that the client was last given, and that of its last command.
-    revisions: (u32, u32),
+    deployment: Deployment,
+    /// Every controller so far. An announcement is an index into these.
+    programs: Vec<Program>,
+    /// The index of the controller of the last command, and of each of the client's revisions.
+    answered_by: usize,
+    indices: BTreeMap<u32, usize>,
     client: Option<Client>,
     parties: [Option<Party>; 2],
+    owner: Option<Owner>,
     /// By arrival, then by order of sending.
     packets: BTreeMap<(Duration, u64), Packet>,
     posted: u64,
-    history: Vec<Packet>,
     samples: u32,
+    frame: Frame,
 }
 
 impl World {
-    pub fn new(seed: u64, format: Format, dims: Dims, protocol: Protocol, check: bool) -> World {
-        let mut cases = Cases::new(!seed);
+    pub fn new(seed: u64, format: &Format, dims: Dims, deployment: Deployment) -> World {
+        World::with(seed, Cases::new(seed).program(format, dims), deployment)
+    }
+
+    pub fn with(seed: u64, program: Program, deployment: Deployment) -> World {
+        let setup = match deployment {
+            Deployment::Client(protocol, check) => Setup::of(&program, protocol, check),
+            Deployment::Owner(_) => Setup::of(&program, Protocol::Pipelined, true),
+        };
         let mut world = World {
             now: ms(0),
             network: Network::default(),
             meddler: Box::new(|_, _, _| true),
-            audit: Audit::new(format.clone()),
+            audit: Audit::new(setup),
             latencies: Vec::new(),
             endings: Vec::new(),
+            owner_events: Vec::new(),
+            history: Vec::new(),
+            timer_wakes: 0,
+            minimums: Minimums {
+                security_bits: 40,
+                modulus_bits: 128,
+            },
+            horizon: None,
+            accepting: true,
             seed,
-            program: cases.program(&format, dims),
-            cases,
-            protocol: (protocol, check),
-            revisions: (0, 0),
+            cases: Cases::new(!seed),
+            deployment,
+            programs: vec![program],
+            answered_by: usize::MAX,
+            indices: BTreeMap::new(),
             client: None,
             parties: [None, None],
+            owner: None,
             packets: BTreeMap::new(),
             posted: 0,
-            history: Vec::new(),
             samples: 0,
+            frame: Frame::buffer(),
         };
-        PEERS.into_iter().for_each(|peer| world.revive(peer));
+        Role::ALL.into_iter().for_each(|role| world.revive(role));
         world
     }
 
@@ -92,34 +130,82 @@ impl World {
         self.client.as_mut().unwrap()
     }
 
-    pub fn kill(&mut self, peer: Peer) {
-        match peer.index() {
-            Some(index) => self.parties[index] = None,
-            None => self.client = None,
+    pub fn owner(&mut self) -> &mut Owner {
+        self.owner.as_mut().unwrap()
+    }
+
+    pub fn party(&mut self, index: usize) -> &mut Party {
+        self.parties[index].as_mut().unwrap()
+    }
+
+    pub fn kill(&mut self, role: Role) {
+        match role {
+            Role::Client => self.client = None,
+            Role::Party0 => self.parties[0] = None,
+            Role::Party1 => self.parties[1] = None,
+            Role::Owner => self.owner = None,
         }
     }
 
-    /// Starts a node afresh, unless it is running.
-    pub fn revive(&mut self, peer: Peer) {
+    /// Starts a node afresh, unless it is running or the deployment has none.
+    pub fn revive(&mut self, role: Role) {
         let random = Random::seeded(self.cases.0.random());
-        if let Some(index) = peer.index() {
-            self.parties[index].get_or_insert_with(|| Party::new(index, random));
-        } else if self.client.is_none() {
-            let (protocol, check) = self.protocol;
-            self.client = Some(Client::new(self.program.clone(), protocol, check, random));
-            self.audit.programs = vec![self.program.clone()];
-            self.revisions = (1, 0);
+        match (role, role.index(), self.deployment) {
+            (_, Some(index), _) => {
+                self.parties[index].get_or_insert_with(|| Party::new(index, random));
+            }
+            (Role::Owner, _, Deployment::Owner(window)) if self.owner.is_none() => {
+                self.owner = Some(Owner::new(self.tuning(), window, random).unwrap());
+            }
+            (Role::Client, _, Deployment::Owner(_)) if self.client.is_none() => {
+                self.client = Some(Client::thin(self.minimums, random));
+            }
+            (Role::Client, _, Deployment::Client(protocol, check)) if self.client.is_none() => {
+                self.client = Some(Client::new(self.tuning().program, protocol, check, random));
+                self.note_revision(1, self.programs.len() - 1);
+            }
+            _ => {}
         }
     }
 
+    pub fn restart(&mut self, role: Role) {
+        self.kill(role);
+        self.revive(role);
+    }
+
+    /// Restarts a client that has halted, as its operator would.
+    pub fn reset_fault(&mut self) {
+        if let Some(client) = &mut self.client
+            && client.state() == ClientState::Halted
+        {
+            client.restart(self.now);
+        }
+    }
+
+    /// Cuts all of a node's links, both ways.
+    pub fn isolate(&mut self, role: Role) {
+        for other in role.others() {
+            self.network.cuts.extend([(role, other), (other, role)]);
+        }
+    }
+
+    /// Gives whoever holds the gains new, random ones.
     pub fn retune(&mut self) {
-        if let Some(client) = &mut self.client {
-            self.program = self
-                .cases
-                .program(self.program.format(), self.program.dims());
-            self.revisions.0 = client.retune(self.program.clone()).unwrap();
-            self.audit.programs.push(self.program.clone());
-            self.drain(Peer::Client);
+        let first = &self.programs[0];
+        let program = self.cases.program(first.format(), first.dims());
+        self.retune_to(program);
+    }
+
+    pub fn retune_to(&mut self, program: Program) {
+        self.programs.push(program);
+        let tuning = self.tuning();
+        if let Some(owner) = &mut self.owner {
+            owner.retune(tuning).unwrap();
+            self.drain(Role::Owner);
+        } else if let (Some(client), Deployment::Client(..)) = (&mut self.client, self.deployment) {
+            let revision = client.retune(tuning.program).unwrap();
+            self.note_revision(revision, self.programs.len() - 1);
+            self.drain(Role::Client);
         }
     }
 
@@ -131,27 +217,34 @@ impl World {
         }
     }
 
-    /// Runs until the latest controller has answered three samples that were taken from now on.
+    /// Runs until the latest controller has answered three samples in a row within the period.
     pub fn run_until_answered(&mut self, limit: Duration) {
         let (start, mut streak) = (self.now, 0);
         while streak < 3 {
-            assert!(
-                self.now - start < limit,
-                "seed {}: {:?}",
-                self.seed,
-                self.endings
-            );
+            let (seed, endings) = (self.seed, &self.endings);
+            assert!(self.now - start < limit, "seed {seed}: {endings:?}");
             let before = self.latencies.len();
             self.run_for(PERIOD);
-            let fresh = self.latencies[before..]
-                .iter()
-                .any(|&latency| latency < PERIOD);
-            streak = if fresh && self.revisions.0 == self.revisions.1 {
+            let is_prompt = self.latencies[before..].iter().any(|&late| late < PERIOD);
+            let is_latest = self.answered_by == self.programs.len() - 1;
+            streak = if is_prompt && is_latest {
                 streak + 1
             } else {
                 0
             };
+            // A cheat's last frames may still be on their way.
+            if self.audit.cheat.is_some() {
+                self.reset_fault();
+            }
         }
+    }
+
+    /// Runs for this many periods, and returns the steps that had no command within theirs.
+    pub fn count_misses(&mut self, steps: u32) -> usize {
+        self.run_for(PERIOD * self.samples - self.now);
+        self.latencies.clear();
+        self.run_for(PERIOD * steps);
+        steps as usize - self.latencies.iter().filter(|&&late| late < PERIOD).count()
     }
 
     pub fn run_for(&mut self, duration: Duration) {
@@ -163,11 +256,8 @@ impl World {
                 .keys()
                 .next()
                 .map_or(Duration::MAX, |key| key.0);
-            let (timer, peer) = PEERS
-                .map(|peer| (self.deadline(peer), peer))
-                .into_iter()
-                .min()
-                .unwrap();
+            let timers = Role::ALL.map(|role| (self.deadline(role), role));
+            let (timer, role) = timers.into_iter().min().unwrap();
             let next = sample.min(arrival).min(timer);
             if next >= end {
                 self.now = end;
@@ -179,69 +269,112 @@ impl World {
             } else if next == sample {
                 self.sample();
             } else {
-                self.drain(peer);
+                self.timer_wakes += 1;
+                self.drain(role);
             }
         }
     }
 
-    fn deadline(&self, peer: Peer) -> Duration {
-        let deadline = match peer.index() {
-            Some(index) => self.parties[index].as_ref().and_then(Party::deadline),
-            None => self.client.as_ref().and_then(Client::deadline),
+    fn tuning(&self) -> Tuning {
+        let index = self.programs.len() - 1;
+        Tuning {
+            program: self.programs[index].clone(),
+            announcement: vec![index as u8],
+            horizon: self.horizon,
+        }
+    }
+
+    fn note_revision(&mut self, revision: u32, index: usize) {
+        self.indices.insert(revision, index);
+        (self.audit.programs).insert(revision, self.programs[index].clone());
+    }
+
+    fn deadline(&self, role: Role) -> Duration {
+        let deadline = match role {
+            Role::Client => self.client.as_ref().and_then(Client::deadline),
+            Role::Party0 => self.parties[0].as_ref().and_then(Party::deadline),
+            Role::Party1 => self.parties[1].as_ref().and_then(Party::deadline),
+            Role::Owner => self.owner.as_ref().and_then(Owner::deadline),
         };
         deadline.unwrap_or(Duration::MAX)
     }
 
     fn sample(&mut self) {
-        let (label, y) = (
-            self.samples.into(),
-            self.cases.floats(self.program.dims().measurements, 9.0),
-        );
+        let label = self.samples.into();
+        let y = self.cases.floats(self.programs[0].dims().measurements, 9.0);
         self.samples += 1;
-        if self
-            .client
-            .as_mut()
-            .is_some_and(|client| client.measure(self.now, label, &y).is_ok())
+        if let Some(client) = &mut self.client
+            && let Some(revision) = client.next_revision()
+            && client.measure(self.now, label, &y).is_ok()
         {
-            self.audit.measured(label, y);
+            self.audit.measured(label, revision, y);
         }
-        self.drain(Peer::Client);
+        self.drain(Role::Client);
     }
 
     fn deliver(&mut self) {
+        fn give(node: &mut Option<impl Machine>, now: Duration, from: Role, frame: &Frame) {
+            if let Some(node) = node {
+                node.handle_from(now, from, frame);
+            }
+        }
         let (from, to, frame) = self.packets.pop_first().unwrap().1;
-        match to.index() {
-            Some(index) => self.parties[index]
-                .iter_mut()
-                .for_each(|p| p.handle(self.now, from, &frame)),
-            None => self
-                .client
-                .iter_mut()
-                .for_each(|client| client.handle(self.now, from, &frame)),
+        match to {
+            Role::Client => give(&mut self.client, self.now, from, &frame),
+            Role::Party0 => give(&mut self.parties[0], self.now, from, &frame),
+            Role::Party1 => give(&mut self.parties[1], self.now, from, &frame),
+            Role::Owner => give(&mut self.owner, self.now, from, &frame),
         }
         self.drain(to);
     }
 
-    fn drain(&mut self, peer: Peer) {
-        if let Some(index) = peer.index() {
-            while let Some(action) = self.parties[index].as_mut().and_then(|p| p.poll(self.now)) {
-                if let Action::Send(to, frame) = action {
-                    self.send(peer, to, frame);
-                }
-            }
-        } else {
-            while let Some(action) = self
-                .client
-                .as_mut()
-                .and_then(|client| client.poll(self.now))
-            {
-                match action {
-                    Action::Send(to, frame) => self.send(peer, to, frame),
-                    Action::Report(event) => self.observe(event),
-                }
+    fn drain(&mut self, role: Role) {
+        if role == Role::Client && self.accepting {
+            self.accept_offer();
+        }
+        while let Some(addressee) = self.poll(role) {
+            if let Some(to) = addressee {
+                self.send(role, to, self.frame.clone());
             }
         }
-        assert!(self.deadline(peer) > self.now, "{peer} would spin");
+        assert!(self.deadline(role) > self.now, "{role} would spin");
+    }
+
+    fn accept_offer(&mut self) {
+        if let Some(offer) = self.client.as_ref().and_then(Client::offer) {
+            let index = offer.announcement.first().map_or(0, |&index| index.into());
+            let revision = offer.revision;
+            self.note_revision(revision, index.min(self.programs.len() - 1));
+            self.client().accept(revision);
+        }
+    }
+
+    /// Polls a node once. The inner value is the addressee, if it wrote a frame.
+    fn poll(&mut self, role: Role) -> Option<Option<Role>> {
+        let (now, frame) = (self.now, &mut self.frame);
+        if let Some(index) = role.index() {
+            let party = self.parties[index].as_mut()?;
+            let output = party.poll_into(now, frame);
+            if output.is_none() {
+                self.audit.inspect(role, party);
+            }
+            return output.map(|output| match output {
+                Output::Send(to) => Some(to),
+                Output::Report(_) => None,
+            });
+        }
+        if role == Role::Owner {
+            match self.owner.as_mut()?.poll_into(now, frame)? {
+                Output::Send(to) => return Some(Some(to)),
+                Output::Report(event) => self.owner_events.push(event),
+            }
+        } else {
+            match self.client.as_mut()?.poll_into(now, frame)? {
+                Output::Send(to) => return Some(Some(to)),
+                Output::Report(event) => self.observe(event),
+            }
+        }
+        Some(None)
     }
 
     fn observe(&mut self, event: ClientEvent) {
@@ -251,14 +384,19 @@ impl World {
                 label, revision, ..
             } => {
                 self.latencies.push(self.now - PERIOD * label as u32);
-                self.revisions.1 = revision;
+                self.answered_by = self.indices[&revision];
             }
-            ClientEvent::Ended(ending) => self.endings.push(ending),
+            ClientEvent::Ended(_) => {
+                let cause = self.client().last_cause().unwrap();
+                let is_violation = matches!(cause, Cause::Violation { .. });
+                assert!(!is_violation || self.audit.cheat.is_some(), "{cause}");
+                self.endings.push(cause);
+            }
             ClientEvent::Started { .. } => {}
         }
     }
 
-    fn send(&mut self, from: Peer, to: Peer, mut frame: Frame) {
+    fn send(&mut self, from: Role, to: Role, mut frame: Frame) {
         self.audit.tap(from, to, &frame);
         if !(self.meddler)(from, to, &mut frame) || self.network.cuts.contains(&(from, to)) {
             return;

@@ -1,0 +1,265 @@
+//! One of the client's sessions: calls the other nodes, and routes their messages.
+
+use std::time::Duration;
+
+use super::owner_link::{Minimums, OwnerLink};
+use super::steps::Steps;
+use crate::protocol::Seeds;
+use crate::session::control::{ABORT, DATA, OFFER, TICKET, Terms};
+use crate::session::message::{Message, Reader};
+use crate::session::supply::Supply;
+use crate::session::transport::{Channels, Urgency};
+use crate::session::{Cause, DEALT_AHEAD, MAX_ANNOUNCEMENT, Violation};
+use crate::{Frame, Program, Random, Role, Setup};
+
+/// Between offers to a node that has not answered.
+const CALL_AGAIN: Duration = Duration::from_millis(100);
+
+/// Where the gains are.
+pub(super) enum Gains {
+    /// Here, with their revision. The client deals.
+    Here(u32, Program),
+    /// With the owner.
+    WithOwner(Minimums),
+}
+
+pub(super) struct Session {
+    pub id: u64,
+    /// When measurements began to be taken.
+    pub started: Option<Duration>,
+    /// A thin client has them once the owner has answered.
+    pub terms: Option<Terms>,
+    pub steps: Option<Steps>,
+    /// Only a thin client has an owner, and only the other kind a supply.
+    pub owner: Option<OwnerLink>,
+    supply: Option<Supply>,
+    /// By role.
+    calls: [Call; 4],
+    channels: Channels,
+}
+
+/// The offers to a node that has not joined yet.
+#[derive(Clone, Copy)]
+struct Call {
+    ticket: u64,
+    due: Duration,
+}
+
+impl Session {
+    /// A session that makes its first offers at `due`.
+    pub fn new(id: u64, due: Duration, gains: &Gains, setup: Option<&Setup>) -> Session {
+        let (setup, owner) = match gains {
+            Gains::Here(..) => (setup.cloned(), None),
+            Gains::WithOwner(minimums) => (None, Some(OwnerLink::new(*minimums))),
+        };
+        let window = None;
+        Session {
+            id,
+            started: None,
+            terms: setup.map(|setup| Terms { setup, window }),
+            steps: None,
+            owner,
+            supply: None,
+            calls: [Call { ticket: 0, due }; 4],
+            channels: Channels::new(Role::Client, id),
+        }
+    }
+
+    /// The nodes that it is calling. The parties are called once the owner has sent its seed.
+    pub fn called(&self) -> impl Iterator<Item = Role> {
+        let roles: &[Role] = match self.owner.is_some() && self.steps.is_none() {
+            true => &[Role::Owner],
+            false => &Role::PARTIES,
+        };
+        let roles = roles.iter().copied();
+        roles.filter(|&role| !self.channels.is_open(role))
+    }
+
+    pub fn receive(&mut self, now: Duration, from: Role, frame: &Frame) -> Result<(), Cause> {
+        let refuse = |violation: Violation| violation.between(Role::Client, from);
+        let is_called = self.called().any(|role| role == from);
+        if !is_called && !self.channels.is_open(from) {
+            return Ok(());
+        }
+        match frame.kind {
+            ABORT => Err(Cause::from_bytes(from, &frame.payload)),
+            TICKET if is_called => {
+                let given = Reader(&frame.payload).u64().map_err(refuse)?;
+                self.take_ticket(now, from, given)
+            }
+            TICKET => Ok(()),
+            DATA => {
+                if is_called {
+                    self.open(now, from);
+                }
+                self.channels.accept(now, from, frame).map_err(refuse)?;
+                self.read_messages(now, from)
+            }
+            _ => Err(refuse(Violation::Malformed)),
+        }
+    }
+
+    /// Takes a step. The session must have started.
+    pub fn measure(&mut self, now: Duration, label: u64, encoded: &[i128]) -> Result<(), Cause> {
+        let steps = self.steps.as_mut().expect("the session has started");
+        let (step, revision) = (steps.taken(), steps.revision());
+        if let Some(supply) = &mut self.supply {
+            while supply.deal(&mut self.channels, step + 1, Urgency::Held)? {}
+        }
+        steps.measure(now, &mut self.channels, label, encoded)?;
+        if let Some(supply) = &mut self.supply
+            && steps.revision() != revision
+        {
+            supply.switch_at(step + 1);
+        }
+        Ok(())
+    }
+
+    /// Starts to take measurements, if everybody is ready. Returns whether it just did.
+    pub fn start(&mut self, now: Duration) -> bool {
+        if !self.steps.as_mut().is_some_and(Steps::start) {
+            return false;
+        }
+        self.started = Some(now);
+        // From here on the parties can do without the owner for as long as its deals last.
+        self.channels.watch(Role::Owner, false);
+        if let Some(supply) = &mut self.supply {
+            supply.switch_at(0);
+        }
+        true
+    }
+
+    /// Writes the most urgent frame, and says whom it is for. Work that can wait is done only when
+    /// no step's frame is due.
+    pub fn poll(
+        &mut self,
+        now: Duration,
+        gains: &Gains,
+        random: &mut Random,
+        frame: &mut Frame,
+    ) -> Result<Option<Role>, Cause> {
+        self.channels.check_silence(now)?;
+        if (self.steps.as_ref().and_then(Steps::expiry)).is_some_and(|expiry| expiry <= now) {
+            return Err(Cause::Stalled);
+        }
+        loop {
+            if let Some(to) = self.channels.poll_steps(now, frame) {
+                return Ok(Some(to));
+            }
+            let Gains::Here(revision, program) = gains else {
+                break;
+            };
+            if !self.supply_parties((*revision, program), random)? {
+                break;
+            }
+        }
+        if let Some(steps) = &mut self.steps {
+            steps.prepare();
+            if let Some(owner) = &mut self.owner {
+                owner.report(now, &mut self.channels, steps)?;
+            }
+        }
+        let call = self.poll_call(now, frame);
+        Ok(call.or_else(|| self.channels.poll_rest(now, frame)))
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        let calls = self.called().map(|role| self.calls[role as usize].due);
+        let steps = self.steps.as_ref();
+        let owner = self.owner.as_ref().zip(steps);
+        let report = owner.and_then(|(owner, steps)| owner.deadline(&self.channels, steps));
+        let others = [
+            steps.and_then(Steps::expiry),
+            report,
+            self.channels.deadline(),
+        ];
+        calls.chain(others.into_iter().flatten()).min()
+    }
+
+    fn take_ticket(&mut self, now: Duration, from: Role, given: u64) -> Result<(), Cause> {
+        let call = &mut self.calls[from as usize];
+        if call.ticket == 0 && given != 0 {
+            call.ticket = given;
+            call.due = now;
+        }
+        // With another ticket, it may have joined and then been restarted.
+        match call.ticket == given {
+            true => Ok(()),
+            false => Err(Cause::Forgotten(from)),
+        }
+    }
+
+    fn open(&mut self, now: Duration, role: Role) {
+        let limit = match &self.terms {
+            Some(Terms { setup, .. }) => Message::size_of_elements(setup, setup.lengths().reply),
+            None => Message::size(MAX_ANNOUNCEMENT),
+        };
+        self.channels.open(now, role, limit);
+        self.channels.watch(role, true);
+    }
+
+    fn read_messages(&mut self, now: Duration, from: Role) -> Result<(), Cause> {
+        let refuse = |violation: Violation| violation.between(Role::Client, from);
+        while let Some(message) = self.channels.next_message(from).map_err(refuse)? {
+            match (from.index(), &mut self.steps, &mut self.owner) {
+                (Some(index), Some(steps), _) => {
+                    steps.receive(index, &message).map_err(refuse)?;
+                    // The wait for any further reply starts now.
+                    self.channels.expect(now, from, false);
+                    self.channels.expect(now, from, steps.awaits(index));
+                }
+                (None, steps, Some(owner)) => owner.receive(&message, &mut self.terms, steps)?,
+                _ => return Err(refuse(Violation::OutOfTurn)),
+            }
+        }
+        Ok(())
+    }
+
+    /// Does one piece of the dealer's work. Returns whether there was any.
+    fn supply_parties(
+        &mut self,
+        (revision, program): (u32, &Program),
+        random: &mut Random,
+    ) -> Result<bool, Cause> {
+        let (Some(supply), Some(steps)) = (&mut self.supply, &mut self.steps) else {
+            return self.start_supply(program, random);
+        };
+        let channels = &mut self.channels;
+        let (answered, in_use) = steps.progress();
+        supply.advance(answered, in_use);
+        if supply.can_begin(revision) {
+            // Nothing is dealt for it until the step of the switch is known.
+            supply.begin(channels, (revision, program), 0, 0)?;
+        }
+        if let Some(shared) = supply.shared() {
+            steps.approve(shared);
+        }
+        // While a step is in flight, its replies must find the client free.
+        let limit = steps.taken() + DEALT_AHEAD as u64;
+        if steps.in_flight() == 0 && supply.deal(channels, limit, Urgency::Held)? {
+            return Ok(true);
+        }
+        supply.share_row(channels)
+    }
+
+    /// Draws the session's seeds, once both parties have joined.
+    fn start_supply(&mut self, program: &Program, random: &mut Random) -> Result<bool, Cause> {
+        let (None, Some(terms)) = (self.called().next(), &self.terms) else {
+            return Ok(false);
+        };
+        let (setup, seeds) = (&terms.setup, Seeds::fresh(random));
+        self.steps = Some(Steps::new(setup, seeds.lab.clone()));
+        self.supply = Some(Supply::start(&mut self.channels, setup, program, seeds)?);
+        Ok(true)
+    }
+
+    fn poll_call(&mut self, now: Duration, frame: &mut Frame) -> Option<Role> {
+        let role = (self.called()).find(|&role| self.calls[role as usize].due <= now)?;
+        let call = &mut self.calls[role as usize];
+        call.due = now + CALL_AGAIN;
+        let terms = self.terms.as_ref().map(Terms::to_bytes).unwrap_or_default();
+        let parts = [&call.ticket.to_le_bytes()[..], &[role as u8], &terms];
+        frame.fill(OFFER, self.id, 0, &parts);
+        Some(role)
+    }
+}

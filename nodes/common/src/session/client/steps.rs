@@ -1,0 +1,164 @@
+//! The lab's side of the steps: sends samples, matches replies, and chooses each step's revision.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::protocol::{Lab, Seed};
+use crate::session::inbox::Inbox;
+use crate::session::message::{Body, Message, Subject};
+use crate::session::transport::{Channels, Urgency};
+use crate::session::{Cause, MAX_IN_FLIGHT, STALL, Violation};
+use crate::{Role, Setup};
+
+pub(super) struct Steps {
+    setup: Setup,
+    lab: Lab,
+    /// The revision of the next step, and of the last command. Both are 0 before the start.
+    revision: u32,
+    answered_revision: u32,
+    /// The revision to switch to, once both parties are ready for it.
+    approved: u32,
+    /// The last revision that each party said it was ready for.
+    ready: [u32; 2],
+    in_flight: VecDeque<Step>,
+    replies: [Inbox; 2],
+}
+
+/// A step that waits for its command.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub label: u64,
+    pub revision: u32,
+    sent: Duration,
+}
+
+impl Steps {
+    pub fn new(setup: &Setup, seed: Seed) -> Steps {
+        let inbox = |()| Inbox::new(setup.format.field(), setup.lengths().reply, MAX_IN_FLIGHT);
+        Steps {
+            setup: setup.clone(),
+            lab: Lab::new(setup, seed),
+            revision: 0,
+            answered_revision: 0,
+            approved: 0,
+            ready: [0; 2],
+            in_flight: VecDeque::with_capacity(MAX_IN_FLIGHT),
+            replies: [(); 2].map(inbox),
+        }
+    }
+
+    /// The measurements that have been sent.
+    pub fn taken(&self) -> u64 {
+        self.lab.step()
+    }
+
+    /// The revision that the next step will run under; 0 before the start.
+    pub fn revision(&self) -> u32 {
+        self.revision
+    }
+
+    /// The commands that have been revealed, and the revision of the last.
+    pub fn progress(&self) -> (u64, u32) {
+        let answered = self.taken() - self.in_flight.len() as u64;
+        (answered, self.answered_revision)
+    }
+
+    pub fn in_flight(&self) -> usize {
+        self.in_flight.len()
+    }
+
+    /// When the oldest step will have waited too long.
+    pub fn expiry(&self) -> Option<Duration> {
+        self.in_flight.front().map(|step| step.sent + STALL)
+    }
+
+    /// Lets the steps switch to this revision.
+    pub fn approve(&mut self, revision: u32) {
+        self.approved = revision;
+    }
+
+    /// Takes up the first revision, if everybody is ready for it. Returns whether it just did.
+    pub fn start(&mut self) -> bool {
+        if self.revision != 0 || !self.can_switch() {
+            return false;
+        }
+        self.revision = self.approved;
+        self.answered_revision = self.approved;
+        true
+    }
+
+    /// Does ahead of time what the next measurement would wait for.
+    pub fn prepare(&mut self) {
+        self.lab.prepare();
+    }
+
+    /// Spends the next mask on a measurement. The sample names the revision of the step after it,
+    /// so that the parties can start on that step early. The lab alone chooses, so they cannot
+    /// switch at different steps.
+    pub fn measure(
+        &mut self,
+        now: Duration,
+        channels: &mut Channels,
+        label: u64,
+        encoded: &[i128],
+    ) -> Result<(), Cause> {
+        self.in_flight.push_back(Step {
+            label,
+            revision: self.revision,
+            sent: now,
+        });
+        if self.can_switch() {
+            self.revision = self.approved;
+        }
+        let header = Subject::Sample.header(self.lab.step(), self.revision);
+        for (party, sample) in Role::PARTIES.into_iter().zip(self.lab.hide(encoded)) {
+            let body = Body::Elements(self.setup.format.field(), sample);
+            channels.send(party, Urgency::Step, header, body)?;
+            channels.expect(now, party, true);
+        }
+        Ok(())
+    }
+
+    /// Takes a message from the party with this index.
+    pub fn receive(&mut self, index: usize, message: &Message) -> Result<(), Violation> {
+        if message.header.subject == Subject::Ready {
+            self.ready[index] = message.header.revision;
+            return Ok(());
+        }
+        let place = self.replies[index].len();
+        let step = self.in_flight.get(place).ok_or(Violation::OutOfTurn)?;
+        let number = self.progress().0 + place as u64;
+        if message.header != Subject::Reply.header(number, step.revision) {
+            return Err(Violation::OutOfTurn);
+        }
+        let field = self.setup.format.field();
+        if message.body.len() != self.setup.lengths().reply * field.element_bytes() {
+            return Err(Violation::Malformed);
+        }
+        self.replies[index].push(field, message)
+    }
+
+    /// Whether the party with this index has yet to reply to a sample.
+    pub fn awaits(&self, index: usize) -> bool {
+        self.replies[index].len() < self.in_flight.len()
+    }
+
+    /// If both parties have answered the oldest step, writes its command and returns it.
+    pub fn reveal(&mut self, command: &mut Vec<f64>) -> Result<Option<Step>, Cause> {
+        let [Some((_, first)), Some((_, second))] = self.replies.each_ref().map(Inbox::front)
+        else {
+            return Ok(None);
+        };
+        command.resize(self.setup.dims.commands, 0.0);
+        let revealed = self.lab.reveal([first, second], command);
+        revealed.map_err(|_| Cause::WrongCommand)?;
+        self.replies.iter_mut().for_each(Inbox::pop);
+        let step = self.in_flight.pop_front().expect("a reply is to a step");
+        self.answered_revision = step.revision;
+        Ok(Some(step))
+    }
+
+    fn can_switch(&self) -> bool {
+        self.approved > self.revision && self.ready == [self.approved; 2]
+    }
+}

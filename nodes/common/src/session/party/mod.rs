@@ -1,0 +1,169 @@
+//! A party: joins the session that the client offers, and leaves it when anything is amiss.
+
+mod computation;
+mod service;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::control::{ABORT, DATA, OFFER, Terms, Ticket};
+use super::message::Reader;
+use super::{Action, Cause, Ending, Machine, Output, Violation, poll_for_peers};
+use crate::{Frame, Peer, Random, Role, Setup, WIRE_VERSION};
+use service::Service;
+
+/// One of the two untrusted servers. It starts out knowing nothing but its index.
+///
+/// It is a [`Machine`] and needs no other calls: it serves whichever session the client last
+/// offered, whether the client or an owner deals. If a link falls silent, a message breaks the
+/// rules or the other party's opening fails its check, it wipes the session, tells the client why,
+/// and waits for the next offer.
+pub struct Party {
+    me: Role,
+    random: Random,
+    ticket: Ticket,
+    service: Option<Service>,
+    /// The last session that it left, and why.
+    left: Option<(u64, Cause)>,
+    actions: VecDeque<Action<PartyEvent>>,
+}
+
+/// What a [`Party`] reports.
+#[derive(Clone, Debug, PartialEq)]
+pub enum PartyEvent {
+    /// It joined a session, and has wiped any earlier one.
+    Joined {
+        /// The session's random id.
+        session: u64,
+        /// All that it is told about the controller.
+        setup: Setup,
+    },
+    /// It left the session, and has wiped its shares. [`Party::last_cause`] has the detail.
+    Left(Ending),
+}
+
+impl Party {
+    /// A party that waits for an offer.
+    ///
+    /// # Panics
+    ///
+    /// Unless `index` is 0 or 1.
+    pub fn new(index: usize, mut random: Random) -> Party {
+        Party {
+            me: Role::PARTIES[index],
+            ticket: Ticket::new(&mut random),
+            random,
+            service: None,
+            left: None,
+            actions: VecDeque::new(),
+        }
+    }
+
+    /// The steps computed in the current session, if there is one.
+    pub fn steps(&self) -> Option<u64> {
+        Some(self.service.as_ref()?.computation.step())
+    }
+
+    /// Exactly why it last left a session.
+    pub fn last_cause(&self) -> Option<Cause> {
+        self.left.map(|(_, cause)| cause)
+    }
+
+    /// The session, the step, and the T_x that it computes that step with.
+    #[cfg(test)]
+    pub(super) fn masked_state(&self) -> Option<(u64, u64, &[u64])> {
+        let (service, step) = (self.service.as_ref()?, self.steps()?);
+        Some((service.session, step, service.computation.masked_state()?))
+    }
+
+    fn consider(&mut self, now: Duration, offer: &Frame) {
+        let session = offer.session;
+        let (ticket, rest) = match self.ticket.redeem(offer, &mut self.random) {
+            Ok(redeemed) => redeemed,
+            Err(answer) => return self.actions.push_back(Action::Send(Peer::Client, answer)),
+        };
+        let joined = self.read_offer(rest).and_then(|terms| {
+            self.service = Some(Service::new(now, session, self.me, ticket, &terms)?);
+            Ok(terms.setup)
+        });
+        match joined {
+            Ok(setup) => self.report(PartyEvent::Joined { session, setup }),
+            Err(cause) => self.leave(session, cause),
+        }
+    }
+
+    fn read_offer(&self, mut offer: Reader) -> Result<Terms, Cause> {
+        let terms = match offer.u8() {
+            Ok(addressee) if addressee == self.me as u8 => Terms::parse(offer.0),
+            _ => Err(Violation::OutOfTurn),
+        };
+        terms.map_err(|violation| violation.between(self.me, Role::Client))
+    }
+
+    fn leave(&mut self, session: u64, cause: Cause) {
+        self.service = None;
+        self.left = Some((session, cause));
+        self.abort(session);
+        self.report(PartyEvent::Left(cause.into()));
+    }
+
+    /// Tells the client that it is not in this session.
+    fn abort(&mut self, session: u64) {
+        let cause = match self.left {
+            Some((left, cause)) if left == session => cause,
+            _ => Cause::Forgotten(self.me),
+        };
+        let frame = Frame::new(ABORT, session, 0, cause.to_bytes());
+        self.actions.push_back(Action::Send(Peer::Client, frame));
+    }
+
+    fn report(&mut self, event: PartyEvent) {
+        self.actions.push_back(Action::Report(event));
+    }
+}
+
+impl Machine for Party {
+    type Event = PartyEvent;
+
+    fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
+        self.handle_from(now, from.into(), frame);
+    }
+
+    fn poll(&mut self, now: Duration) -> Option<Action<PartyEvent>> {
+        poll_for_peers(self, now)
+    }
+
+    fn deadline(&self) -> Option<Duration> {
+        self.service.as_ref()?.deadline()
+    }
+
+    fn handle_from(&mut self, now: Duration, from: Role, frame: &Frame) {
+        if frame.version != WIRE_VERSION {
+            return;
+        }
+        let service = self.service.as_mut().filter(|s| s.session == frame.session);
+        match (frame.kind, from, service) {
+            (_, _, Some(service)) => {
+                if let Err(cause) = service.receive(now, from, frame) {
+                    self.leave(frame.session, cause);
+                }
+            }
+            (OFFER, Role::Client, None) => self.consider(now, frame),
+            (DATA, Role::Client, None) => self.abort(frame.session),
+            // The other nodes' frames of a session that this one has left, or has yet to join.
+            _ => {}
+        }
+    }
+
+    fn poll_into(&mut self, now: Duration, frame: &mut Frame) -> Option<Output<PartyEvent>> {
+        if self.actions.is_empty() {
+            let service = self.service.as_mut()?;
+            let session = service.session;
+            match service.poll(now, frame) {
+                Ok(to) => return to.map(Output::Send),
+                Err(cause) => self.leave(session, cause),
+            }
+        }
+        Some(self.actions.pop_front()?.into_output(frame))
+    }
+}
