@@ -26,7 +26,7 @@ def start(system, processes, index, what, client=None):
     ("index", "what", "cause"),
     [
         (0, "command", "the command does not match its tag"),
-        (1, "opening", "the parties report different openings"),
+        (1, "opening", "party0 reports that the opening from party1 does not match its tag"),
         (1, "gains", "does not match its tag"),
     ],
 )

@@ -1,6 +1,6 @@
 //! `cheating_party KEYSTORE INDEX command|opening|gains`: a party that flips one bit of a share.
 //!
-//! It knows where things stand in the frames of the paper's controller, at 256 bits, with tags.
+//! It knows the wire format, and that the paper's controller has its command in row 3.
 
 use std::time::Duration;
 
@@ -10,11 +10,14 @@ use splitloop_link::driver::Driver;
 
 /// The first step that it cheats in, by which time the motor has engaged.
 const FROM_STEP: u64 = 150;
-/// Where a segment names its lane, and where its first message's first element starts.
-const LANE: usize = 20;
-const FIRST_ELEMENT: usize = 46;
-/// Five gains and their five tags.
-const ROW: usize = 320;
+/// The bytes before a frame's first message, and before a message's first element.
+const FRAME_HEADER: usize = 41;
+const MESSAGE_HEADER: usize = 13;
+/// The subjects of messages.
+const ROW: u8 = 4;
+const OPENING: u8 = 8;
+const REPLY: u8 = 9;
+const COMMAND_ROW: u8 = 3;
 
 struct Cheat {
     party: Party,
@@ -22,9 +25,22 @@ struct Cheat {
 }
 
 impl Cheat {
-    fn due(&self, what: &str, frame: &Frame, lane: u8, least: usize) -> bool {
-        let started = self.party.steps().is_some_and(|steps| steps >= FROM_STEP);
-        started && self.what == what && frame.payload.len() > least && frame.payload[LANE] == lane
+    /// Flips bit 67 of the chosen message's first element, which is 8 V in a command.
+    fn corrupt(&self, frame: &mut Frame, is_outgoing: bool) -> Option<()> {
+        self.party.steps().filter(|&steps| steps >= FROM_STEP)?;
+        let mut rest = frame.payload.get_mut(FRAME_HEADER..)?;
+        loop {
+            let length = u32::from_le_bytes(rest.split_off_mut(..4)?.try_into().ok()?);
+            let message = rest.split_off_mut(..length as usize)?;
+            let is_chosen = match (self.what.as_str(), &*message) {
+                ("gains", [ROW, COMMAND_ROW, ..]) => true,
+                ("opening", [OPENING, ..]) | ("command", [REPLY, ..]) => is_outgoing,
+                _ => false,
+            };
+            if is_chosen {
+                message[MESSAGE_HEADER + 8] ^= 8;
+            }
+        }
     }
 }
 
@@ -33,25 +49,14 @@ impl Machine for Cheat {
 
     fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
         let mut frame = frame.clone();
-        if self.due("gains", &frame, 1, ROW) {
-            let row = frame.payload.len() - ROW;
-            frame.payload[row] ^= 1;
-        }
+        self.corrupt(&mut frame, false);
         self.party.handle(now, from, &frame);
     }
 
     fn poll(&mut self, now: Duration) -> Option<Action<PartyEvent>> {
         let mut action = self.party.poll(now)?;
-        if let Action::Send(to, frame) = &mut action {
-            let what = if *to == Peer::Client {
-                "command"
-            } else {
-                "opening"
-            };
-            if self.due(what, frame, 0, FIRST_ELEMENT) {
-                // Bit 67: 8 V in a command.
-                frame.payload[FIRST_ELEMENT + 8] ^= 8;
-            }
+        if let Action::Send(_, frame) = &mut action {
+            self.corrupt(frame, true);
         }
         Some(action)
     }

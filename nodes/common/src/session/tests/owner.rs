@@ -164,7 +164,8 @@ fn the_owner_is_not_told_why_the_lab_left() {
 
 #[test]
 fn a_party_joins_only_if_everybody_quotes_the_same_terms_and_the_owner_its_ticket() {
-    let changes: [(Role, fn(&mut Header, &mut [u8])); 3] = [
+    type Change = fn(&mut Header, &mut [u8]);
+    let changes: [(Role, Change); 3] = [
         (Role::Owner, |header, _| header.number ^= 2),
         (Role::Owner, |_, terms| terms[2] ^= 1),
         (Role::Party0, |_, terms| terms[2] ^= 1),
