@@ -1,94 +1,123 @@
-//! The secured links' health as ROS diagnostics, for the client and the parties.
+//! The secured links' health as ROS diagnostics, for the client, the parties and the owner.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
-use splitloop_common::Peer;
-use splitloop_link::{Fault, Health, Links, expires_soon, utc};
+use splitloop_common::{Peer, Role};
+use splitloop_link::{LinkState, Links, ReportedLink, expires_soon, utc};
 use splitloop_ros::{Level, Logger, Status};
 
 /// Makes the links' statuses, and logs what has changed since the last time.
+///
+/// Call [`Monitor::statuses`] from the diagnostics thread. It takes no lock that a step waits for.
 pub struct Monitor {
-    me: Peer,
+    me: Role,
     log: Logger,
-    logged: [String; 3],
+    /// The message that was last logged for each status.
+    logged: HashMap<String, String>,
 }
 
 impl Monitor {
+    /// A monitor for the client or a party.
     pub fn new(me: Peer, log: Logger) -> Monitor {
+        Monitor::for_role(me.into(), log)
+    }
+
+    /// A monitor for any node.
+    pub fn for_role(me: Role, log: Logger) -> Monitor {
         Monitor {
             me,
             log,
-            logged: Default::default(),
+            logged: HashMap::new(),
         }
     }
 
     /// One for each link and one for the certificate. The client adds what each party says of itself.
     pub fn statuses(&mut self, links: &Links) -> Vec<Status> {
-        let health = links.health();
+        let states = links.states();
         let mut statuses = Vec::new();
-        for (slot, link) in health.iter().enumerate() {
-            let name = format!("link to {}", link.peer);
+        for link in &states {
+            let name = format!("link to {}", link.to);
             let (level, message) = match &link.fault {
                 None => (Level::Ok, "up".into()),
-                Some(fault @ (Fault::Connecting | Fault::NotCalled)) => {
-                    (Level::Warn, fault.to_string())
-                }
+                Some(fault) if fault.is_waiting() => (Level::Warn, fault.to_string()),
                 Some(fault) => (Level::Error, fault.to_string()),
             };
-            self.log_change(slot, level == Level::Error, format!("{name}: {message}"));
-            let status = with_link(Status::new(level, name, message), link.up, link.round_trip);
-            statuses.push(status.with("refused_frames", link.refused));
+            self.log_change(&name, &message, level == Level::Error);
+            let status = with_link(Status::new(level, name, message), link.round_trip)
+                .with("slow_round_trip_ms", milliseconds(link.slow_round_trip))
+                .with(
+                    "ping_loss_percent",
+                    format!("{:.0}", link.ping_loss * 100.0),
+                )
+                .with("refused_frames", link.refused);
+            statuses.push(status);
         }
+        let expires = utc(links.expires());
         let (level, message) = match links.expiry_warning() {
             Some(warning) => (Level::Warn, warning),
-            None => (Level::Ok, format!("valid until {}", utc(links.expires()))),
+            None => (Level::Ok, format!("valid until {expires}")),
         };
-        self.log_change(2, level != Level::Ok, format!("certificate: {message}"));
-        statuses
-            .push(Status::new(level, "certificate", message).with("expires", utc(links.expires())));
-        if self.me == Peer::Client {
-            statuses.extend(health.iter().map(relayed));
+        self.log_change("certificate", &message, level != Level::Ok);
+        statuses.push(Status::new(level, "certificate", message).with("expires", expires));
+        if self.me == Role::Client {
+            statuses.extend(states.iter().filter_map(party_status));
         }
         statuses
     }
 
-    fn log_change(&mut self, slot: usize, trouble: bool, line: String) {
-        if self.logged[slot] != line {
-            if trouble {
-                self.log.warn(&line);
-            } else {
-                self.log.info(&line);
-            }
-            self.logged[slot] = line;
+    fn log_change(&mut self, name: &str, message: &str, is_trouble: bool) {
+        if self.logged.insert(name.into(), message.into()).as_deref() == Some(message) {
+            return;
+        }
+        if is_trouble {
+            self.log.warn(format_args!("{name}: {message}"));
+        } else {
+            self.log.info(format_args!("{name}: {message}"));
         }
     }
 }
 
 /// A party's own diagnostics stay in its ROS domain, so the lab gets them this way.
-fn relayed(link: &Health) -> Status {
-    let Some(far) = &link.far else {
-        return Status::new(Level::Warn, link.peer, "no report has come from it");
+fn party_status(link: &LinkState) -> Option<Status> {
+    let other = Role::PARTIES[1 - link.to.index()?];
+    let Some(report) = &link.report else {
+        return Some(Status::new(
+            Level::Warn,
+            link.to,
+            "no report has come from it",
+        ));
     };
-    let (level, message) = if !far.up {
-        (
+    let (level, message, round_trip) = match report.link(other)? {
+        ReportedLink::Down(fault) => (
             Level::Error,
-            format!("its link to {} is down: {}", far.peer, far.fault),
-        )
-    } else if expires_soon(far.expires) {
-        (Level::Warn, "its certificate expires soon".into())
-    } else {
-        (Level::Ok, format!("its link to {} is up", far.peer))
+            format!("its link to {other} is down: {fault}"),
+            None,
+        ),
+        ReportedLink::Up(time) if expires_soon(report.expires) => (
+            Level::Warn,
+            "its certificate expires soon".into(),
+            Some(*time),
+        ),
+        ReportedLink::Up(time) => (Level::Ok, format!("its link to {other} is up"), Some(*time)),
     };
-    let status = with_link(
-        Status::new(level, link.peer, message),
-        far.up,
-        far.round_trip,
-    );
-    status.with("certificate_expires", utc(far.expires))
+    let status = with_link(Status::new(level, link.to, message), round_trip)
+        .with("certificate_expires", utc(report.expires));
+    Some(match report.link(Role::Owner) {
+        Some(ReportedLink::Up(_)) => status.with("owner_link", "up"),
+        Some(ReportedLink::Down(fault)) => status.with("owner_link", format!("down: {fault}")),
+        None => status,
+    })
 }
 
-fn with_link(status: Status, up: bool, round_trip: Option<Duration>) -> Status {
-    let milliseconds = round_trip.map(|time| format!("{:.3}", time.as_secs_f64() * 1e3));
-    let status = status.with("link", if up { "up" } else { "down" });
-    status.with("round_trip_ms", milliseconds.unwrap_or_default())
+/// A link has a round trip exactly while it is up.
+fn with_link(status: Status, round_trip: Option<Duration>) -> Status {
+    let status = status.with("link", if round_trip.is_some() { "up" } else { "down" });
+    status.with("round_trip_ms", milliseconds(round_trip))
+}
+
+fn milliseconds(time: Option<Duration>) -> String {
+    time.map_or(String::new(), |time| {
+        format!("{:.3}", time.as_secs_f64() * 1e3)
+    })
 }

@@ -12,6 +12,7 @@ pub struct Address {
 }
 
 impl Address {
+    /// Takes a host name, or an IP address with or without brackets. The error says what is wrong.
     pub fn new(host: &str, port: u16) -> Result<Address, String> {
         let host = host.trim();
         let bare = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
@@ -43,6 +44,7 @@ impl Address {
         }
     }
 
+    /// That port of 127.0.0.1.
     pub fn loopback(port: u16) -> Address {
         Address {
             host: Ipv4Addr::LOCALHOST.to_string(),
@@ -50,10 +52,12 @@ impl Address {
         }
     }
 
+    /// The host name in lower case, or the IP address without brackets.
     pub fn host(&self) -> &str {
         &self.host
     }
 
+    /// The UDP port.
     pub fn port(&self) -> u16 {
         self.port
     }

@@ -1,14 +1,13 @@
 //! `splitloop_msgs/LinkFrame` in CDR, as ROS 2 serialises it.
 
 use splitloop_common::{Frame, MAX_PAYLOAD};
-use zeroize::Zeroizing;
 
 /// Encapsulation 4, version 2, kind 1, padding 5, session 8, step 8, payload length 4.
 const HEADER: usize = 32;
 
 /// Why a sample is not a frame.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Refusal {
+pub(crate) enum BadSample {
     Malformed,
     Oversized,
 }
@@ -26,12 +25,15 @@ pub(crate) fn encode(frame: &Frame) -> ([u8; HEADER], &'static [u8]) {
     (header, &[0; 3][..padding])
 }
 
-pub(crate) fn decode(sample: &[u8]) -> Result<Frame, Refusal> {
-    let (header, rest) = sample.split_at_checked(HEADER).ok_or(Refusal::Malformed)?;
+/// Reads a sample into `frame`. If that is a [`Frame::buffer`], nothing is allocated.
+pub(crate) fn decode(sample: &[u8], frame: &mut Frame) -> Result<(), BadSample> {
+    let (header, rest) = sample
+        .split_at_checked(HEADER)
+        .ok_or(BadSample::Malformed)?;
     let join = |value: u64, byte: &u8| value << 8 | u64::from(*byte);
     let little_endian = match header[..2] {
         [0, order @ (0 | 1)] => order == 1,
-        _ => return Err(Refusal::Malformed),
+        _ => return Err(BadSample::Malformed),
     };
     let number = |bytes: &[u8]| match little_endian {
         true => bytes.iter().rev().fold(0, join),
@@ -39,26 +41,28 @@ pub(crate) fn decode(sample: &[u8]) -> Result<Frame, Refusal> {
     };
     let length = number(&header[28..]) as usize;
     if length > MAX_PAYLOAD {
-        return Err(Refusal::Oversized);
+        return Err(BadSample::Oversized);
     }
     if !(length..length + 4).contains(&rest.len()) {
-        return Err(Refusal::Malformed);
+        return Err(BadSample::Malformed);
     }
-    Ok(Frame {
-        version: number(&header[4..6]) as u16,
-        kind: header[6],
-        session: number(&header[12..20]),
-        step: number(&header[20..28]),
-        payload: Zeroizing::new(rest[..length].to_vec()),
-    })
+    frame.version = number(&header[4..6]) as u16;
+    frame.kind = header[6];
+    frame.session = number(&header[12..20]);
+    frame.step = number(&header[20..28]);
+    frame.payload.clear();
+    frame.payload.extend_from_slice(&rest[..length]);
+    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
-    use rand::{Rng, SeedableRng, rngs::StdRng};
-
     use super::*;
-    use crate::testing::mutate;
+
+    fn decode(sample: &[u8]) -> Result<Frame, BadSample> {
+        let mut frame = Frame::buffer();
+        super::decode(sample, &mut frame).map(|()| frame)
+    }
 
     fn sample(frame: &Frame) -> Vec<u8> {
         let (header, padding) = encode(frame);
@@ -77,21 +81,6 @@ mod tests {
     #[test]
     fn an_oversized_frame_is_refused() {
         let frame = Frame::new(3, 1, 1, vec![0; MAX_PAYLOAD + 1]);
-        assert_eq!(decode(&sample(&frame)), Err(Refusal::Oversized));
-    }
-
-    #[test]
-    fn fuzzed_samples_are_refused_or_within_the_limit() {
-        let mut rng = StdRng::seed_from_u64(1);
-        let mut accepted = 0;
-        for _ in 0..100_000 {
-            let frame = Frame::new(1, 2, 3, vec![7; rng.random_range(0..40)]);
-            let bytes = mutate(&mut rng, sample(&frame));
-            if let Ok(frame) = decode(&bytes) {
-                assert!(frame.payload.len() <= bytes.len() - HEADER);
-                accepted += 1;
-            }
-        }
-        assert!((1000..99_000).contains(&accepted), "{accepted}");
+        assert_eq!(decode(&sample(&frame)), Err(BadSample::Oversized));
     }
 }

@@ -1,12 +1,10 @@
 //! The deployment file: where the parties are, and which domains everything uses.
 
-use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Context, anyhow, bail};
-use splitloop_common::Peer;
-use splitloop_params::{ParamError, Params, Spec, Value, text};
-use yaml_rust2::parser::{Event, Parser};
+use serde::Deserialize;
+use splitloop_common::{Peer, Role};
+use splitloop_params::{Entry, FileError, ParamError, Params, Spec, Value, text};
 
 use crate::Address;
 
@@ -17,18 +15,75 @@ const PORT: u16 = 7380;
 const MAX_FILE_BYTES: u64 = 64 << 10;
 /// The permissions travel in the handshake, which must stay within a few datagrams.
 const MAX_TOPICS: usize = 32;
-const HOSTS: [&str; 3] = ["lab", "party0", "party1"];
+/// The host of each role, in the order of [`Role::ALL`].
+pub(crate) const HOSTS: [&str; 4] = ["lab", "party0", "party1", "owner"];
+/// Our own enclaves and hosts.
+const RESERVED_NAMES: [&str; 7] = [
+    "client", "hardware", "operator", "owner", "party0", "party1", "lab",
+];
 
 /// One lab and two parties. The default has all three on loopback.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Deployment {
+    /// Where the others reach party 0 and party 1.
     pub parties: [Address; 2],
-    /// Of the lab, party 0 and party 1.
+    /// The ROS domains of the lab, party 0 and party 1.
     pub ros_domains: [u8; 3],
-    /// Of client-party0, client-party1 and party0-party1.
+    /// The DDS domains of the links client-party0, client-party1 and party0-party1.
     pub link_domains: [u8; 3],
     /// More ROS topics that the client and the operator may use, each with its leading slash.
     pub topics: Vec<String>,
+}
+
+/// All that a deployment file says: the lab and the parties, and the optional rest.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sites {
+    /// The lab and the parties.
+    pub deployment: Deployment,
+    /// The controller's owner, if the lab does not hold the gains itself.
+    pub owner: Option<OwnerSite>,
+    /// Enclaves for the user's own ROS nodes in the lab's domain, such as ros2_control's.
+    pub nodes: Vec<String>,
+}
+
+/// The owner's part of a deployment. It has no address, since nobody calls it directly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OwnerSite {
+    /// The owner's ROS domain.
+    pub ros_domain: u8,
+    /// The DDS domains of its links to the client, party 0 and party 1.
+    pub link_domains: [u8; 3],
+}
+
+#[derive(Deserialize)]
+struct File {
+    lab: LabSection,
+    party0: PartySection,
+    party1: PartySection,
+    owner: OwnerSection,
+    link_domains: Vec<u8>,
+}
+
+#[derive(Deserialize)]
+struct LabSection {
+    ros_domain: u8,
+    topics: Vec<String>,
+    nodes: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct PartySection {
+    host: String,
+    port: u16,
+    ros_domain: u8,
+}
+
+#[derive(Deserialize)]
+struct OwnerSection {
+    ros_domain: u8,
+    link_domains: Vec<u8>,
 }
 
 impl Default for Deployment {
@@ -42,61 +97,46 @@ impl Default for Deployment {
     }
 }
 
+impl Default for OwnerSite {
+    fn default() -> OwnerSite {
+        OwnerSite {
+            ros_domain: 13,
+            link_domains: [204, 205, 206],
+        }
+    }
+}
+
+impl From<Deployment> for Sites {
+    fn from(deployment: Deployment) -> Sites {
+        Sites {
+            deployment,
+            ..Sites::default()
+        }
+    }
+}
+
 impl Deployment {
+    /// The lab's and the parties' part of a deployment file. See [`Sites::read`].
     pub fn read(path: &Path) -> anyhow::Result<Deployment> {
-        let origin = path.display().to_string();
-        let text = text::read(path, MAX_FILE_BYTES).context(origin.clone())?;
-        Deployment::parse(&origin, &text)
+        Ok(Sites::read(path)?.deployment)
     }
 
-    /// `origin` names the text in messages.
+    /// The lab's and the parties' part of a deployment file's text. See [`Sites::parse`].
     pub fn parse(origin: &str, text: &str) -> anyhow::Result<Deployment> {
-        let mut params = Params::new(specs());
-        let mut lines = HashMap::new();
-        // Text pasted from a web page has no-break spaces, which mean nothing else here.
-        let text = &text.replace('\u{a0}', " ");
-        for (name, line, value) in flatten(text).map_err(|error| anyhow!("{origin}:{error}"))? {
-            if let Some(first) = lines.insert(name.clone(), line) {
-                bail!("{origin}:{line}: {name}: already given on line {first}");
-            }
-            match value {
-                Value::Unset if HOSTS.contains(&name.as_str()) => {}
-                _ if HOSTS.contains(&name.as_str()) => {
-                    bail!(
-                        "{origin}:{line}: {name}: expected its settings on indented lines below it"
-                    )
-                }
-                value => params
-                    .set(&name, value)
-                    .map_err(|error| anyhow!("{origin}:{line}: {error}"))?,
-            }
-        }
-        Deployment::from_params(&params).map_err(|error| match lines.get(&error.name) {
-            Some(line) => anyhow!("{origin}:{line}: {error}"),
-            None => anyhow!("{origin}: {error}"),
-        })
+        Ok(Sites::parse(origin, text)?.deployment)
     }
 
     /// The file that [`parse`](Deployment::parse) reads back as this deployment.
     pub fn to_yaml(&self) -> String {
-        let topics = Value::Texts(self.topics.clone());
-        let mut text = format!(
-            "lab:\n  ros_domain: {}\n  topics: {topics}\n",
-            self.ros_domains[0]
-        );
-        for (index, party) in self.parties.iter().enumerate() {
-            let (host, port, domain) = (party.host(), party.port(), self.ros_domains[index + 1]);
-            text += &format!(
-                "party{index}:\n  host: \"{host}\"\n  port: {port}\n  ros_domain: {domain}\n"
-            );
-        }
-        text + &format!("link_domains: {:?}\n", self.link_domains)
+        Sites::from(self.clone()).to_yaml()
     }
 
+    /// The ROS domain of that node's host.
     pub fn ros_domain(&self, peer: Peer) -> u8 {
-        self.ros_domains[peer.index().map_or(0, |index| index + 1)]
+        self.ros_domains[peer as usize]
     }
 
+    /// The DDS domain of the link between two nodes.
     pub fn link_domain(&self, one: Peer, other: Peer) -> u8 {
         match (one.min(other), one.max(other)) {
             (Peer::Client, Peer::Party0) => self.link_domains[0],
@@ -104,52 +144,258 @@ impl Deployment {
             _ => self.link_domains[2],
         }
     }
+}
 
-    /// A domain that served both purposes would let a ROS enclave join a link.
-    pub(crate) fn check_domains(&self) -> Result<(), ParamError> {
-        for (host, domain) in HOSTS.iter().zip(self.ros_domains) {
-            if self.link_domains.contains(&domain) {
-                let cause = format!("{domain} is also one of link_domains");
-                return Err(ParamError::new(format!("{host}.ros_domain"), cause));
+impl OwnerSite {
+    /// The DDS domain of the owner's link to another node.
+    pub fn link_domain(&self, to: Role) -> Option<u8> {
+        self.link_domains.get(to as usize).copied()
+    }
+}
+
+impl Sites {
+    /// Reads a deployment file. The error names the file, the line and the key.
+    pub fn read(path: &Path) -> Result<Sites, FileError> {
+        let place = path.display().to_string();
+        match text::read(path, MAX_FILE_BYTES) {
+            Ok(text) => Sites::parse(&place, &text),
+            Err(error) => Err(FileError {
+                place,
+                cause: error.to_string(),
+            }),
+        }
+    }
+
+    /// Reads a deployment file's text. `origin` names it in messages.
+    pub fn parse(origin: &str, text: &str) -> Result<Sites, FileError> {
+        // Text pasted from a web page has no-break spaces, which mean nothing else here.
+        let entries = Entry::parse_all(origin, &text.replace('\u{a0}', " "))?;
+        Sites::from_entries(&entries).map_err(|error| {
+            let entry = entries.iter().find(|entry| entry.name == error.name);
+            FileError {
+                place: entry.map_or(origin.into(), |entry| format!("{origin}:{}", entry.line)),
+                cause: error.to_string(),
             }
+        })
+    }
+
+    /// The file that [`parse`](Sites::parse) reads back as this.
+    pub fn to_yaml(&self) -> String {
+        let Deployment {
+            parties,
+            ros_domains,
+            link_domains,
+            topics,
+        } = &self.deployment;
+        let topics = Value::Texts(topics.clone());
+        let mut text = format!(
+            "lab:\n  ros_domain: {}\n  topics: {topics}\n",
+            ros_domains[0]
+        );
+        if !self.nodes.is_empty() {
+            text += &format!("  nodes: {}\n", Value::Texts(self.nodes.clone()));
+        }
+        for (index, party) in parties.iter().enumerate() {
+            let (host, port, domain) = (party.host(), party.port(), ros_domains[index + 1]);
+            text += &format!(
+                "party{index}:\n  host: \"{host}\"\n  port: {port}\n  ros_domain: {domain}\n"
+            );
+        }
+        if let Some(OwnerSite {
+            ros_domain,
+            link_domains,
+        }) = self.owner
+        {
+            text +=
+                &format!("owner:\n  ros_domain: {ros_domain}\n  link_domains: {link_domains:?}\n");
+        }
+        text + &format!("link_domains: {link_domains:?}\n")
+    }
+
+    /// Lets the client and the operator use one more ROS topic, or with `*` several.
+    pub fn add_topic(&mut self, name: &str) -> Result<(), ParamError> {
+        let refuse = |cause: String| Err(ParamError::new("lab.topics", cause));
+        let bare = name.trim().trim_start_matches('/');
+        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"_/*".contains(&byte);
+        if !(1..128).contains(&bare.len()) || !bare.bytes().all(is_allowed) {
+            return refuse(format!("{name:?} is not a ROS topic name"));
+        }
+        let (topics, name) = (&mut self.deployment.topics, format!("/{bare}"));
+        if !topics.contains(&name) {
+            if topics.len() == MAX_TOPICS {
+                return refuse(format!("more than the limit of {MAX_TOPICS} topics"));
+            }
+            topics.push(name);
         }
         Ok(())
     }
 
-    fn from_params(params: &Params) -> Result<Deployment, ParamError> {
-        let deployment = Deployment {
-            parties: [party(params, "party0")?, party(params, "party1")?],
-            ros_domains: HOSTS.map(|host| params.integer(&format!("{host}.ros_domain")) as u8),
-            link_domains: link_domains(params.integers("link_domains"))
-                .map_err(|cause| ParamError::new("link_domains", cause))?,
-            topics: topics(params.texts("lab.topics"))
-                .map_err(|cause| ParamError::new("lab.topics", cause))?,
-        };
-        if deployment.parties[0] == deployment.parties[1] {
-            let cause = format!("party0 is at {} too", deployment.parties[0]);
+    /// Adds an enclave for the user's own nodes.
+    pub fn add_node(&mut self, name: &str) -> Result<(), ParamError> {
+        let name = name.trim().trim_start_matches('/');
+        check_node(name)?;
+        if !self.nodes.iter().any(|known| known == name) {
+            self.nodes.push(name.into());
+        }
+        Ok(())
+    }
+
+    /// The ROS domains, in the order of [`Role::ALL`].
+    pub(crate) fn ros_domains(&self) -> Vec<u8> {
+        let owner = self.owner.map(|owner| owner.ros_domain);
+        self.deployment
+            .ros_domains
+            .into_iter()
+            .chain(owner)
+            .collect()
+    }
+
+    /// The DDS domains of all the links.
+    pub(crate) fn link_domains(&self) -> Vec<u8> {
+        let owner = self.owner.into_iter().flat_map(|owner| owner.link_domains);
+        self.deployment
+            .link_domains
+            .into_iter()
+            .chain(owner)
+            .collect()
+    }
+
+    /// Refuses what must not be signed. A domain that served two purposes would let a ROS enclave
+    /// join a link, or the node of one link join another.
+    pub(crate) fn check(&self) -> Result<(), ParamError> {
+        let links = self.link_domains();
+        for (host, domain) in HOSTS.iter().zip(self.ros_domains()) {
+            if links.contains(&domain) {
+                let cause = format!("{domain} is also one of link_domains");
+                return Err(ParamError::new(format!("{host}.ros_domain"), cause));
+            }
+        }
+        let (lab, owner) = links.split_at(3);
+        if let Some(domain) = owner.iter().find(|domain| lab.contains(domain)) {
+            let cause = format!("{domain} is also the domain of a link that is not the owner's");
+            return Err(ParamError::new("owner.link_domains", cause));
+        }
+        self.nodes.iter().try_for_each(|name| check_node(name))
+    }
+
+    fn from_entries(entries: &[Entry]) -> Result<Sites, ParamError> {
+        let mut params = Params::new(specs());
+        for Entry { name, value, .. } in entries {
+            match value {
+                Value::Unset if HOSTS.contains(&name.as_str()) => {}
+                _ if HOSTS.contains(&name.as_str()) => {
+                    let cause = "expected its settings on indented lines below it";
+                    return Err(ParamError::new(name, cause));
+                }
+                // To YAML, an IPv6 address in brackets is a list of one.
+                Value::Texts(one) if one.len() == 1 => {
+                    params.set(name, Value::Text(one.concat()))?
+                }
+                _ => params.set(name, value.clone())?,
+            }
+        }
+        let file: File = params.to()?;
+        let parties = [
+            file.party0.address("party0")?,
+            file.party1.address("party1")?,
+        ];
+        if parties[0] == parties[1] {
+            let cause = format!("party0 is at {} too", parties[0]);
             return Err(ParamError::new("party1.host", cause));
         }
-        deployment.check_domains()?;
-        Ok(deployment)
+        let mut sites = Sites::from(Deployment {
+            parties,
+            ros_domains: [
+                file.lab.ros_domain,
+                file.party0.ros_domain,
+                file.party1.ros_domain,
+            ],
+            link_domains: link_domains("link_domains", &file.link_domains)?,
+            topics: Vec::new(),
+        });
+        if entries
+            .iter()
+            .any(|entry| entry.name.split('.').next() == Some("owner"))
+        {
+            sites.owner = Some(OwnerSite {
+                ros_domain: file.owner.ros_domain,
+                link_domains: link_domains("owner.link_domains", &file.owner.link_domains)?,
+            });
+        }
+        for topic in &file.lab.topics {
+            sites.add_topic(topic)?;
+        }
+        for node in &file.lab.nodes {
+            sites.add_node(node)?;
+        }
+        sites.check()?;
+        Ok(sites)
     }
 }
 
-/// Takes ids that are known to be in range.
-pub(crate) fn link_domains(ids: &[i64]) -> Result<[u8; 3], String> {
-    match *ids {
-        [a, b, c] if a != b && b != c && a != c => Ok([a as u8, b as u8, c as u8]),
-        _ => Err("expected three different domain ids, one for each link".into()),
+impl PartySection {
+    fn address(&self, name: &str) -> Result<Address, ParamError> {
+        let refuse = |cause: String| ParamError::new(format!("{name}.host"), cause);
+        if self.host.is_empty() {
+            return Err(refuse("expected one host name or IP address".into()));
+        }
+        let address = Address::parse(&self.host, self.port).map_err(refuse)?;
+        if self.port != PORT && address.port() != self.port {
+            let cause = format!(
+                "has port {}, but {name}.port says {}",
+                address.port(),
+                self.port
+            );
+            return Err(refuse(cause));
+        }
+        if address.literal().is_some_and(|at| at.ip().is_unspecified()) {
+            return Err(refuse("expected the address that the others dial".into()));
+        }
+        Ok(address)
     }
+}
+
+/// `name` is the parameter's, for the error.
+pub(crate) fn link_domains(name: &str, ids: &[u8]) -> Result<[u8; 3], ParamError> {
+    match *ids {
+        [a, b, c] if a != b && b != c && a != c => Ok([a, b, c]),
+        _ => Err(ParamError::new(
+            name,
+            "expected three different domain ids, one for each link",
+        )),
+    }
+}
+
+/// The name becomes a folder and a certificate's subject.
+fn check_node(name: &str) -> Result<(), ParamError> {
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
+    let cause = if RESERVED_NAMES.contains(&name.to_ascii_lowercase().as_str()) {
+        "is a name that Splitloop uses itself"
+    } else if !(1..=64).contains(&name.len()) || !name.bytes().all(is_allowed) {
+        "is not a name of up to 64 letters, digits and underscores"
+    } else {
+        return Ok(());
+    };
+    Err(ParamError::new("lab.nodes", format!("{name:?} {cause}")))
 }
 
 fn specs() -> Vec<Spec> {
-    let default = Deployment::default();
+    let default = Sites {
+        owner: Some(OwnerSite::default()),
+        ..Sites::default()
+    };
     let mut specs = vec![
         Spec::texts("lab.topics", &[], ""),
-        Spec::integers("link_domains", &default.link_domains.map(i64::from), "")
-            .range(0, MAX_DOMAIN),
+        Spec::texts("lab.nodes", &[], ""),
     ];
-    for (host, domain) in HOSTS.iter().zip(default.ros_domains) {
+    let ids = Vec::from_iter(default.link_domains().into_iter().map(i64::from));
+    for (name, ids) in ["link_domains", "owner.link_domains"]
+        .iter()
+        .zip(ids.chunks(3))
+    {
+        specs.push(Spec::integers(name, ids, "").range(0, MAX_DOMAIN));
+    }
+    for (host, domain) in HOSTS.iter().zip(default.ros_domains()) {
         let name = format!("{host}.ros_domain");
         specs.push(Spec::integer(&name, domain.into(), "").range(0, MAX_DOMAIN));
     }
@@ -158,98 +404,4 @@ fn specs() -> Vec<Spec> {
         specs.push(Spec::integer(&format!("{party}.port"), PORT.into(), "").range(1, u16::MAX));
     }
     specs
-}
-
-fn party(params: &Params, name: &str) -> Result<Address, ParamError> {
-    let (host, port) = (format!("{name}.host"), format!("{name}.port"));
-    let refuse = |cause: String| ParamError::new(&host, cause);
-    if !params.is_set(&host) {
-        return Err(refuse("expected one host name or IP address".into()));
-    }
-    let number = params.integer(&port) as u16;
-    let address = Address::parse(params.text(&host), number).map_err(refuse)?;
-    if params.is_set(&port) && address.port() != number {
-        let cause = format!("has port {}, but {port} says {number}", address.port());
-        return Err(refuse(cause));
-    }
-    if address.literal().is_some_and(|at| at.ip().is_unspecified()) {
-        return Err(refuse("expected the address that the others dial".into()));
-    }
-    Ok(address)
-}
-
-fn topics(names: &[String]) -> Result<Vec<String>, String> {
-    if names.len() > MAX_TOPICS {
-        return Err(format!("more than the limit of {MAX_TOPICS} topics"));
-    }
-    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"_/*".contains(&byte);
-    let check = |name: &String| match name.trim().trim_start_matches('/') {
-        bare if (1..128).contains(&bare.len()) && bare.bytes().all(is_allowed) => {
-            Ok(format!("/{bare}"))
-        }
-        _ => Err(format!("{name:?} is not a ROS topic name")),
-    };
-    names.iter().map(check).collect()
-}
-
-/// Each dotted key with its line and value. An error starts with its line.
-fn flatten(text: &str) -> Result<Vec<(String, usize, Value)>, String> {
-    let mut parser = Parser::new_from_str(text);
-    let mut entries = Vec::new();
-    let (mut depth, mut section) = (0, String::new());
-    let mut key: Option<(String, usize)> = None;
-    let mut list: Option<Vec<String>> = None;
-    loop {
-        let (event, mark) = parser.next_token().map_err(|error| {
-            format!(
-                "{}: not valid YAML: {}",
-                error.marker().line(),
-                error.info()
-            )
-        })?;
-        let value = match (event, &key, &mut list) {
-            (Event::StreamEnd, ..) => return Ok(entries),
-            (Event::StreamStart | Event::DocumentStart | Event::DocumentEnd, ..) => None,
-            (Event::Scalar(item, ..), _, Some(items)) => {
-                items.push(item);
-                None
-            }
-            (Event::Scalar(text, ..), Some(_), _) => Some(match text.as_str() {
-                "" | "~" | "null" => Value::Unset,
-                _ => Value::Text(text),
-            }),
-            (Event::Scalar(name, ..), None, _) if depth > 0 => {
-                key = Some((format!("{section}{}", name.trim()), mark.line()));
-                None
-            }
-            (Event::SequenceStart(..), Some(_), None) => {
-                list = Some(Vec::new());
-                None
-            }
-            // To YAML, an IPv6 address in brackets is a list of one.
-            (Event::SequenceEnd, _, Some(items)) if items.len() == 1 => {
-                list.take().map(|items| Value::Text(items.concat()))
-            }
-            (Event::SequenceEnd, ..) => list.take().map(Value::Texts),
-            (Event::MappingStart(..), _, None) if depth == usize::from(key.is_some()) => {
-                section = key.take().map_or(String::new(), |(name, _)| name + ".");
-                depth += 1;
-                None
-            }
-            (Event::MappingEnd, ..) => {
-                section.clear();
-                depth -= 1;
-                None
-            }
-            _ => {
-                return Err(format!(
-                    "{}: expected 'party0:', 'party1:' or 'lab:', each with plain 'key: value' lines below it",
-                    mark.line()
-                ));
-            }
-        };
-        if let Some(value) = value {
-            entries.extend(key.take().map(|(name, line)| (name, line, value)));
-        }
-    }
 }

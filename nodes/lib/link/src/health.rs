@@ -1,14 +1,54 @@
 //! What a node knows about its links.
 
+use std::io::Write;
 use std::time::Duration;
 
-use splitloop_common::{Peer, WIRE_VERSION};
+use splitloop_common::{Peer, Role};
 
-use crate::{Address, utc};
+use crate::fault::{Fault, LinkFault};
 
-/// The state of one link.
+/// The state of one link, from [`Links::states`](crate::Links::states).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LinkState {
+    /// Who is at the other end.
+    pub to: Role,
+    /// Why the link is down. With `None` it is up: the peer is authenticated, and has answered a
+    /// ping within the last second.
+    pub fault: Option<LinkFault>,
+    /// The median of the recent round trips, while the link is up.
+    pub round_trip: Option<Duration>,
+    /// The 90th percentile of the same.
+    pub slow_round_trip: Option<Duration>,
+    /// The fraction of about the last 50 pings that got no answer.
+    pub ping_loss: f64,
+    /// Samples that were malformed, oversized or of another version.
+    pub refused: u64,
+    /// What the peer says of itself, while the link is up.
+    pub report: Option<PeerReport>,
+}
+
+/// What a peer says of itself. It is for people to read: a party that cheats can say anything.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct PeerReport {
+    /// When its certificate expires, in seconds since 1970.
+    pub expires: i64,
+    links: [Option<ReportedLink>; Role::ALL.len()],
+}
+
+/// One of a peer's other links.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ReportedLink {
+    /// It is up, with this round trip.
+    Up(Duration),
+    /// It is down, for this reason.
+    Down(String),
+}
+
+/// The state of a link among the client and the parties. [`LinkState`] covers the owner's too.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Health {
+    /// Who is at the other end.
     pub peer: Peer,
     /// Whether the peer is authenticated, and has answered within the last second.
     pub up: bool,
@@ -20,16 +60,18 @@ pub struct Health {
     pub fault: Option<Fault>,
     /// Samples that were malformed, oversized or of another version.
     pub refused: u64,
-    /// What the peer says of its other link, while this one is up.
-    pub far: Option<Far>,
+    /// What the peer says of its link to the third node, while this one is up.
+    pub far: Option<ThirdLink>,
 }
 
-/// A peer's report on its other link.
+/// A peer's report on its link to the third node, in a [`Health`].
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Far {
-    /// Who is at the far end of that link.
+pub struct ThirdLink {
+    /// The third node.
     pub peer: Peer,
+    /// Whether that link is up.
     pub up: bool,
+    /// Its round trip, while it is up.
     pub round_trip: Option<Duration>,
     /// Why that link is down; empty while it is up.
     pub fault: String,
@@ -37,125 +79,80 @@ pub struct Far {
     pub expires: i64,
 }
 
-/// Why a link is down.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Fault {
-    #[error("connecting")]
-    Connecting,
-    /// This end listens, and the other has not dialled.
-    #[error("no call from it has arrived")]
-    NotCalled,
-    #[error("unknown host: {host}: {cause}")]
-    UnknownHost { host: String, cause: String },
-    #[error("unreachable: {address}: {cause}")]
-    Unreachable { address: Address, cause: String },
-    #[error("closed port: nothing listens on UDP {0}; is the party running, and on that port?")]
-    ClosedPort(Address),
-    #[error("no answer from UDP {0}: the host is down, or a firewall drops the packets")]
-    NoAnswer(Address),
-    #[error("another version: its links speak version {0}, and ours version {WIRE_VERSION}")]
-    Version(u16),
-    #[error(
-        "two parties with one index, or swapped addresses: the host named for {expected} runs {found}"
-    )]
-    WrongIndex { expected: Peer, found: Peer },
-    #[error("wrong CA: its bundle and ours come from different keystores")]
-    WrongAuthority,
-    #[error("wrong domain: it has this link on DDS domain {theirs}, and we on {ours}")]
-    WrongDomain { ours: u8, theirs: u8 },
-    #[error(
-        "expired certificate: {holder}'s ended {}, and {judge}'s clock says {}; renew it with `splitloop keys --renew`",
-        utc(*until), utc(*clock)
-    )]
-    Expired {
-        holder: Peer,
-        until: i64,
-        judge: Peer,
-        clock: i64,
-    },
-    #[error(
-        "certificate not yet valid: {holder}'s starts {}, but {judge}'s clock says {}",
-        utc(*from), utc(*clock)
-    )]
-    NotYetValid {
-        holder: Peer,
-        from: i64,
-        judge: Peer,
-        clock: i64,
-    },
-    /// The cards agree, yet DDS Security does not let the peer in. The text is Cyclone's.
-    #[error("DDS Security refused the link: {0}")]
-    HandshakeFailed(String),
-    #[error("it has stopped answering")]
-    Silent,
-    #[error("this end cannot start: {0}")]
-    Local(String),
-}
+impl LinkState {
+    /// Whether frames can cross the link.
+    pub fn is_up(&self) -> bool {
+        self.fault.is_none()
+    }
 
-impl Fault {
-    /// Whether the peer's host answered, so that the trouble is not the network's.
-    pub fn is_refusal(&self) -> bool {
-        matches!(
-            self,
-            Fault::Version(_)
-                | Fault::WrongIndex { .. }
-                | Fault::WrongAuthority
-                | Fault::WrongDomain { .. }
-                | Fault::Expired { .. }
-                | Fault::NotYetValid { .. }
-                | Fault::HandshakeFailed(_)
-        )
+    pub(crate) fn into_health(self, peer: Peer, third: Peer) -> Health {
+        let far = self.report.as_ref().and_then(|report| {
+            let (round_trip, fault) = match report.link(third.into())? {
+                ReportedLink::Up(time) => (Some(*time), String::new()),
+                ReportedLink::Down(fault) => (None, fault.clone()),
+            };
+            Some(ThirdLink {
+                peer: third,
+                up: round_trip.is_some(),
+                round_trip,
+                fault,
+                expires: report.expires,
+            })
+        });
+        Health {
+            peer,
+            up: self.is_up(),
+            round_trip: self.round_trip,
+            slow_round_trip: self.slow_round_trip,
+            fault: self.fault.map(LinkFault::into_general),
+            refused: self.refused,
+            far,
+        }
     }
 }
 
-impl Far {
-    const MAX_FAULT: usize = 240;
+impl PeerReport {
+    /// The peer's link to that role, if it has one.
+    pub fn link(&self, to: Role) -> Option<&ReportedLink> {
+        self.links[to as usize].as_ref()
+    }
 
-    pub(crate) fn encode(&self) -> Vec<u8> {
-        let micros = self.round_trip.map_or(0, |time| time.as_micros().max(1));
-        let fault = &self.fault.as_bytes()[..self.fault.len().min(Far::MAX_FAULT)];
-        let micros = u32::try_from(micros).unwrap_or(u32::MAX).to_le_bytes();
-        [&micros[..], &self.expires.to_le_bytes(), fault].concat()
+    /// Appends the date, and for each link its role, its round trip in microseconds (zero while it
+    /// is down) and up to 255 bytes of text.
+    pub(crate) fn encode(expires: i64, links: impl Iterator<Item = LinkState>, out: &mut Vec<u8>) {
+        out.extend(expires.to_le_bytes());
+        for link in links {
+            let micros = link.round_trip.map_or(0, |time| time.as_micros().max(1));
+            out.push(link.to as u8);
+            out.extend(u32::try_from(micros).unwrap_or(u32::MAX).to_le_bytes());
+            out.push(0);
+            let start = out.len();
+            if let Some(fault) = link.fault {
+                // Writing to a vector cannot fail.
+                let _ = write!(out, "{fault}");
+            }
+            out.truncate(start + usize::from(u8::MAX));
+            out[start - 1] = (out.len() - start) as u8;
+        }
     }
 
     /// The text comes from an untrusted host and ends up on terminals, so only plain ASCII stays.
-    pub(crate) fn decode(peer: Peer, bytes: &[u8]) -> Option<Far> {
-        let (micros, bytes) = bytes.split_first_chunk()?;
-        let (expires, fault) = bytes.split_first_chunk()?;
-        let micros = u32::from_le_bytes(*micros);
-        let printable = fault.iter().filter(|byte| (b' '..=b'~').contains(byte));
-        Some(Far {
-            peer,
-            up: micros > 0,
-            round_trip: (micros > 0).then(|| Duration::from_micros(micros.into())),
-            fault: printable.take(Far::MAX_FAULT).map(|&b| b as char).collect(),
+    pub(crate) fn decode(bytes: &[u8]) -> Option<PeerReport> {
+        let (expires, mut rest) = bytes.split_first_chunk()?;
+        let mut report = PeerReport {
             expires: i64::from_le_bytes(*expires),
-        })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{SeedableRng, rngs::StdRng};
-
-    use super::*;
-    use crate::testing::mutate;
-
-    #[test]
-    fn a_fuzzed_report_holds_no_control_characters() {
-        let far = Far {
-            peer: Peer::Party1,
-            up: false,
-            round_trip: None,
-            fault: "wrong CA".into(),
-            expires: 1 << 31,
+            ..PeerReport::default()
         };
-        assert_eq!(Far::decode(far.peer, &far.encode()), Some(far.clone()));
-        let mut rng = StdRng::seed_from_u64(3);
-        for _ in 0..20_000 {
-            if let Some(far) = Far::decode(far.peer, &mutate(&mut rng, far.encode())) {
-                assert!(!far.fault.contains(char::is_control));
-            }
+        while let Some((&[role, a, b, c, d, length], tail)) = rest.split_first_chunk() {
+            let (text, tail) = tail.split_at_checked(length.into())?;
+            let printable = text.iter().filter(|byte| (b' '..=b'~').contains(byte));
+            let link = match u32::from_le_bytes([a, b, c, d]) {
+                0 => ReportedLink::Down(printable.map(|&byte| byte as char).collect()),
+                micros => ReportedLink::Up(Duration::from_micros(micros.into())),
+            };
+            *report.links.get_mut(usize::from(role))? = Some(link);
+            rest = tail;
         }
+        Some(report)
     }
 }

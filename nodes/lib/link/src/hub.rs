@@ -1,31 +1,37 @@
-//! What a node's link threads share, and the frames that belong to the link itself.
+//! What a node's link threads share, and the frames that belong to the links themselves.
 
-use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use splitloop_common::{Frame, Peer, WIRE_VERSION};
+use splitloop_common::{Frame, Role, WIRE_VERSION};
 
-use crate::card::{Card, Kind};
-use crate::dds::{LANES, Participant, Plan};
-use crate::keystore::{Credentials, link_topic};
+use crate::calendar::now;
+use crate::cdr;
+use crate::dds::WRITERS;
+use crate::greeting::{Greeting, Kind, NO_AUTHORITY};
+use crate::health::PeerReport;
+use crate::keystore::{Credentials, KeyError};
 use crate::link::Link;
-use crate::{Deployment, Far, Fault, Settings, cdr, now};
+use crate::settings::LinkSettings;
+use crate::status::Status;
 
-/// A ping's session is its sender's instance, its step the sender's time, and its payload a lane.
-/// The pong repeats all three, and adds a [`Far`].
+/// A ping's session is its sender's instance, its step the sender's time, and its payload the number
+/// of a writer. The pong repeats all three, and adds a [`PeerReport`].
 const PING: u8 = 128;
 const PONG: u8 = 129;
+/// Carries datagrams of the link between the lab and the owner, which party 0 cannot decrypt.
+pub(crate) const TUNNEL: u8 = 130;
 
-pub(crate) type OnFrame = Box<dyn Fn(Peer, Frame) + Send + Sync>;
+pub(crate) type OnFrame = Box<dyn Fn(Role, &Frame) + Send + Sync>;
+type OnTunnel = Box<dyn Fn(&[u8]) + Send + Sync>;
 
 pub(crate) struct Hub {
-    pub me: Peer,
-    pub deployment: Deployment,
-    pub credentials: Credentials,
+    pub me: Role,
     /// In the order of `me.others()`.
-    pub links: [Link; 2],
+    pub links: Vec<Link>,
+    /// At the lab and the owner, this takes the payload of each tunnel frame.
+    pub on_tunnel: OnceLock<OnTunnel>,
     /// `None` for an observer, which pings but does not answer: it must not pass for the node.
     on_frame: Option<OnFrame>,
     instance: u64,
@@ -33,35 +39,36 @@ pub(crate) struct Hub {
     stopping: AtomicBool,
 }
 
-/// No code here panics while it holds a lock, so a poisoned one still guards sound data.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Whether `me` is the end that calls. The lab may be behind NAT, so it calls both parties; party 1
-/// calls party 0.
-pub fn dials(me: Peer, peer: Peer) -> bool {
-    me == Peer::Client || (me, peer) == (Peer::Party1, Peer::Party0)
-}
-
 impl Hub {
-    pub fn new(settings: &Settings, me: Peer, on_frame: Option<OnFrame>) -> anyhow::Result<Hub> {
-        let deployment = settings.deployment.clone();
-        let credentials = Credentials::load(&settings.keystore, me)?;
-        credentials.check_domains(&deployment)?;
-        let links = me.others().map(|peer| {
-            let fault = if dials(me, peer) {
-                Fault::Connecting
-            } else {
-                Fault::NotCalled
+    /// Reads and checks the keys of the links that the settings ask for.
+    pub fn new(
+        settings: &LinkSettings,
+        me: Role,
+        on_frame: Option<OnFrame>,
+    ) -> Result<Hub, KeyError> {
+        let keystore = &settings.keystore;
+        let lab_keys = me.peer().map(|me| Credentials::for_lab_links(keystore, me));
+        let lab_keys = lab_keys.transpose()?.map(Arc::new);
+        let owner_keys = settings
+            .owner
+            .map(|_| Credentials::for_owner_links(keystore, me));
+        let owner_keys = owner_keys.transpose()?.map(Arc::new);
+        let mut links = Vec::new();
+        for peer in me.others() {
+            let keys = match [me, peer].contains(&Role::Owner) {
+                true => &owner_keys,
+                false => &lab_keys,
             };
-            Link::new(peer, deployment.link_domain(me, peer), fault)
-        });
+            if let (Some(keys), Some(domain)) = (keys, settings.link_domain(me, peer)) {
+                keys.check_domain(peer, domain)?;
+                let path = settings.path(me, peer);
+                links.push(Link::new(me, peer, domain, path, Arc::clone(keys)));
+            }
+        }
         Ok(Hub {
             me,
-            deployment,
-            credentials,
             links,
+            on_tunnel: OnceLock::new(),
             on_frame,
             instance: rand::random(),
             epoch: Instant::now(),
@@ -69,8 +76,12 @@ impl Hub {
         })
     }
 
-    pub fn slot(&self, peer: Peer) -> Option<usize> {
-        self.links.iter().position(|link| link.peer == peer)
+    pub fn link(&self, peer: Role) -> Option<&Link> {
+        self.links.iter().find(|link| link.peer == peer)
+    }
+
+    pub fn is_observer(&self) -> bool {
+        self.on_frame.is_none()
     }
 
     pub fn stop(&self) {
@@ -81,100 +92,103 @@ impl Hub {
         self.stopping.load(Ordering::Relaxed)
     }
 
-    /// The card to call with. `port` is the caller's own.
-    pub fn card(&self, to: Peer, port: u16) -> Card {
-        Card {
+    /// When the first of this node's certificates expires.
+    pub fn expires(&self) -> i64 {
+        let ends = self
+            .links
+            .iter()
+            .map(|link| link.credentials.validity.until);
+        ends.min().unwrap_or_default()
+    }
+
+    /// The greeting to call with. There is one even for a role that this node has no link to.
+    pub fn greeting(&self, to: Role) -> Greeting {
+        let link = self.link(to);
+        let nearest = link.unwrap_or(&self.links[0]);
+        Greeting {
             version: WIRE_VERSION,
-            kind: self.on_frame.as_ref().map_or(Kind::Probe, |_| Kind::Call),
+            kind: if self.is_observer() {
+                Kind::Probe
+            } else {
+                Kind::Call
+            },
             from: self.me,
             to,
-            domain: self.deployment.link_domain(self.me, to),
-            port,
+            domain: nearest.domain,
             instance: self.instance,
-            authority: self.credentials.authority,
-            validity: self.credentials.validity,
+            authority: link.map_or(NO_AUTHORITY, |link| link.credentials.authority),
+            validity: nearest.credentials.validity,
             clock: now(),
         }
     }
 
-    pub fn plan(&self, slot: usize, relay: SocketAddr) -> Plan<'_> {
-        let Link { peer, domain, .. } = self.links[slot];
-        let listener = if dials(self.me, peer) { peer } else { self.me };
-        let address = listener
-            .index()
-            .map(|index| &self.deployment.parties[index]);
-        Plan {
-            domain,
-            relay,
-            is_local: address.is_some_and(|address| address.is_loopback()),
-            credentials: &self.credentials.properties,
-            outgoing: link_topic(self.me, peer),
-            incoming: link_topic(peer, self.me),
-        }
+    /// How long it is until the link's next ping is due.
+    pub fn until_ping(&self, link: &Link) -> Duration {
+        let due = link.look(|status| status.next_ping(self.is_observer()));
+        due.saturating_duration_since(Instant::now())
     }
 
-    /// Gives a link a new participant. It holds the hub until the link is detached.
-    pub fn attach(self: &Arc<Hub>, slot: usize, relay: SocketAddr) -> anyhow::Result<()> {
-        let hub = Arc::clone(self);
-        let on_sample = Box::new(move |sample: &[u8]| hub.receive(slot, sample));
-        self.links[slot].attach(Participant::open(&self.plan(slot, relay), on_sample)?);
-        Ok(())
-    }
-
-    /// Pings, and says how long to wait before the next one.
-    pub fn ping(&self, slot: usize) -> Duration {
-        let link = &self.links[slot];
-        let is_up = link.is_up();
-        for lane in 0..if is_up { 1 } else { LANES } {
-            let sent = self.epoch.elapsed().as_nanos() as u64;
-            link.write_on(
-                lane,
-                &Frame::new(PING, self.instance, sent, vec![lane as u8]),
-            );
-        }
-        Duration::from_millis(if is_up && self.on_frame.is_some() {
-            200
-        } else {
-            50
-        })
-    }
-
-    pub fn receive(&self, slot: usize, sample: &[u8]) {
-        let (link, other) = (&self.links[slot], &self.links[1 - slot]);
-        let Ok(mut frame) = cdr::decode(sample) else {
-            return link.note_refusal(None);
+    /// Pings with one writer, or with all of them while the link forms. `frame` is scratch space.
+    pub fn ping(&self, link: &Link, frame: &mut Frame) {
+        let writers = match link.look(Status::is_up).then(|| link.own_writer()) {
+            Some(writer) => writer..writer + 1,
+            None => 0..WRITERS,
         };
+        link.update(Status::note_ping);
+        for writer in writers {
+            frame.version = WIRE_VERSION;
+            frame.kind = PING;
+            frame.session = self.instance;
+            frame.step = self.epoch.elapsed().as_nanos() as u64;
+            frame.payload.clear();
+            frame.payload.push(writer as u8);
+            link.write_on(writer, frame);
+        }
+    }
+
+    /// Acts on a sample that DDS Security has let through. `frame` is scratch space.
+    pub fn receive(&self, link: &Link, sample: &[u8], frame: &mut Frame) {
+        let refuse = |version| link.update(|status| status.note_refusal(version));
+        if cdr::decode(sample, frame).is_err() {
+            return refuse(None);
+        }
         match (frame.kind, frame.payload.first(), &self.on_frame) {
-            _ if frame.version != WIRE_VERSION => link.note_refusal(Some(frame.version)),
+            _ if frame.version != WIRE_VERSION => refuse(Some(frame.version)),
             (..PING, _, Some(on_frame)) => on_frame(link.peer, frame),
             (..=PING, _, None) => {}
-            (PING, Some(&lane), _) => {
-                frame.kind = PONG;
-                *frame.payload = [vec![lane], self.report(other).encode()].concat();
-                link.write_on(lane.into(), &frame);
-            }
+            (PING, Some(&writer), _) => self.answer(link, writer, frame),
             // An answer to `splitloop doctor`, which shares this node's identity, or the reverse.
             (PONG, ..) if frame.session != self.instance => {}
-            (PONG, Some(&lane), _) => {
+            (PONG, Some(&writer), _) => {
                 let sent = Duration::from_nanos(frame.step);
                 let round_trip = self.epoch.elapsed().saturating_sub(sent);
-                let far = Far::decode(other.peer, &frame.payload[1..]);
-                link.note_answer(lane.into(), round_trip, far);
+                let report = PeerReport::decode(&frame.payload[1..]);
+                link.update(|status| status.note_answer(writer.into(), round_trip, report));
             }
-            _ => link.note_refusal(None),
+            (TUNNEL, ..) => self.pass_on(link.peer, frame),
+            _ => refuse(None),
         }
     }
 
-    fn report(&self, link: &Link) -> Far {
-        let health = link.health();
-        Far {
-            peer: health.peer,
-            up: health.up,
-            round_trip: health.round_trip,
-            fault: health
-                .fault
-                .map_or(String::new(), |fault| fault.to_string()),
-            expires: self.credentials.validity.until,
+    fn answer(&self, link: &Link, writer: u8, ping: &mut Frame) {
+        let others = self.links.iter().filter(|other| other.peer != link.peer);
+        let states = others.map(|other| other.look(|status| status.state(other.peer)));
+        ping.kind = PONG;
+        ping.payload.truncate(1);
+        PeerReport::encode(self.expires(), states, &mut ping.payload);
+        link.write_on(writer.into(), ping);
+    }
+
+    /// Takes a tunnel frame one hop further.
+    fn pass_on(&self, from: Role, frame: &Frame) {
+        let next = match (self.me, from, self.on_tunnel.get()) {
+            (Role::Party0, Role::Client, _) => self.link(Role::Owner),
+            (Role::Party0, Role::Owner, _) => self.link(Role::Client),
+            (_, Role::Party0, Some(on_tunnel)) => return on_tunnel(&frame.payload),
+            _ => None,
+        };
+        if let Some(link) = next.filter(|_| !self.is_observer()) {
+            link.write_on(link.own_writer(), frame);
         }
     }
 }

@@ -1,31 +1,45 @@
-//! The three secured links, and the keystore and deployment file that set them up.
+//! The secured links between the nodes, and the keystore and deployment file that set them up.
 //!
-//! Each end of a link is a Cyclone DDS participant under DDS Security, in a domain of its own.
-//! Cyclone stays on loopback. The `net` module carries its datagrams between hosts, over one UDP
-//! port per party, and answers to the address that they came from, which is what a NAT needs.
+//! The client and the two parties have a link between each pair. An owner adds three more, under a
+//! certificate authority (CA) of its own. To run a state machine on them, start a
+//! [`driver::Driver`]. To make keys, see [`keystore`].
+//!
+//! Each end of a link is a Cyclone DDS participant under DDS Security, in a DDS domain of its own.
+//! A relay carries its datagrams over one UDP port for each party, and answers to the address that
+//! they came from, which is what a NAT needs.
 
 mod address;
 mod calendar;
-mod card;
 mod cdr;
 mod dds;
 mod deployment;
 pub mod driver;
+mod error;
+mod fault;
+#[doc(hidden)]
+pub mod fuzz;
+mod greeting;
 mod health;
 mod hub;
 pub mod keystore;
 mod link;
 mod links;
+mod locks;
 mod net;
 mod settings;
+mod status;
 
 pub use address::Address;
 pub use calendar::{expires_soon, now, utc};
-pub use deployment::Deployment;
-pub use health::{Far, Fault, Health};
-pub use hub::dials;
-pub use links::{Links, Sender};
-pub use settings::{Settings, params_for, specs};
+pub use dds::DdsError;
+pub use deployment::{Deployment, OwnerSite, Sites};
+pub use error::OpenError;
+pub use fault::{Fault, LinkFault};
+pub use health::{Health, LinkState, PeerReport, ReportedLink, ThirdLink};
+pub use links::{Links, Sender, dials};
+pub use settings::{LinkSettings, params_for, specs};
+// The names of version 0.1.
+pub use {health::ThirdLink as Far, settings::LinkSettings as Settings};
 
 #[cfg(test)]
 mod testing;

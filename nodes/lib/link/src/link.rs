@@ -1,170 +1,134 @@
-//! One end of one link: its participant, if it has one now, and what the pings have shown.
+//! One end of one link: its keys, its participant if it has one now, and its status.
 
-use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Mutex, PoisonError, RwLock};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex, RwLock};
 
-use splitloop_common::{Frame, Peer};
+use splitloop_common::{Frame, Role};
 
-use crate::dds::{LANES, Participant};
-use crate::hub::lock;
-use crate::{Far, Fault, Health, cdr};
+use crate::cdr;
+use crate::dds::{Participant, Path, Plan, WRITERS};
+use crate::fault::Fault;
+use crate::health::LinkState;
+use crate::keystore::{Credentials, link_topic};
+use crate::locks::{lock, read, write};
+use crate::status::Status;
 
-/// A link is down when it has answered no ping for this long.
-const DOWN_AFTER: Duration = Duration::from_secs(1);
-const ROUND_TRIPS_KEPT: usize = 32;
+/// The machine's frames take turns among this many writers. The link's own frames use the rest, so
+/// that they never overtake a step's.
+const MACHINE_WRITERS: usize = 4;
 
 pub(crate) struct Link {
-    pub peer: Peer,
+    pub me: Role,
+    pub peer: Role,
     pub domain: u8,
-    participant: RwLock<Option<Participant>>,
-    turn: AtomicUsize,
+    pub path: Path,
+    pub credentials: Arc<Credentials>,
+    participant: RwLock<Option<Arc<Participant>>>,
+    frames_sent: AtomicUsize,
+    own_frames_sent: AtomicUsize,
+    /// Only the links' own threads lock this.
     status: Mutex<Status>,
+    /// A copy for all other threads, which the links' own never wait for.
+    published: Mutex<Status>,
 }
 
-struct Status {
-    answered_at: Option<Instant>,
-    /// The writers that have had an answer. Discovery matches each on its own.
-    lanes: [bool; LANES],
-    round_trips: VecDeque<Duration>,
-    /// Shown whenever the link is down.
-    fault: Fault,
-    /// The version of the last sample, if it was not ours.
-    foreign_version: Option<u16>,
-    refused: u64,
-    far: Option<Far>,
+/// Whether `me` is the end that calls. The lab and the owner may be behind NAT, so they call both
+/// parties. Party 1 calls party 0, and the lab calls the owner through party 0.
+pub(crate) fn calls(me: Role, peer: Role) -> bool {
+    match me {
+        Role::Client => true,
+        Role::Owner => peer != Role::Client,
+        Role::Party1 => peer == Role::Party0,
+        Role::Party0 => false,
+    }
 }
 
 impl Link {
-    pub fn new(peer: Peer, domain: u8, fault: Fault) -> Link {
+    pub fn new(
+        me: Role,
+        peer: Role,
+        domain: u8,
+        path: Path,
+        credentials: Arc<Credentials>,
+    ) -> Link {
+        let status = Status::new(match calls(me, peer) {
+            true => Fault::Connecting,
+            false => Fault::NotCalled,
+        });
         Link {
+            me,
             peer,
             domain,
+            path,
+            credentials,
             participant: RwLock::new(None),
-            turn: AtomicUsize::new(0),
-            status: Mutex::new(Status {
-                answered_at: None,
-                lanes: [false; LANES],
-                round_trips: VecDeque::new(),
-                fault,
-                foreign_version: None,
-                refused: 0,
-                far: None,
-            }),
+            frames_sent: AtomicUsize::new(0),
+            own_frames_sent: AtomicUsize::new(0),
+            published: Mutex::new(status.clone()),
+            status: Mutex::new(status),
         }
     }
 
-    pub fn attach(&self, participant: Participant) {
-        *self
-            .participant
-            .write()
-            .unwrap_or_else(PoisonError::into_inner) = Some(participant);
+    pub fn plan(&self) -> Plan<'_> {
+        Plan {
+            domain: self.domain,
+            path: self.path,
+            credentials: &self.credentials.properties,
+            outgoing: link_topic(self.me, self.peer),
+            incoming: link_topic(self.peer, self.me),
+        }
+    }
+
+    /// Writes through this participant from now on.
+    pub fn attach(&self, participant: Arc<Participant>) {
+        *write(&self.participant) = Some(participant);
     }
 
     pub fn detach(&self) {
-        let mut slot = self
-            .participant
-            .write()
-            .unwrap_or_else(PoisonError::into_inner);
-        let participant = slot.take();
-        // Deleting it waits for a delivery, which may be about to send.
-        drop(slot);
+        let participant = write(&self.participant).take();
+        // Deleting a participant is slow, so the lock is released first.
         drop(participant);
-        let mut status = lock(&self.status);
-        status.answered_at = None;
-        status.foreign_version = None;
+        self.update(Status::note_end);
     }
 
+    /// Sends one of the machine's frames.
     pub fn write(&self, frame: &Frame) -> bool {
-        self.write_on(self.turn.fetch_add(1, Ordering::Relaxed), frame)
+        let turn = self.frames_sent.fetch_add(1, Ordering::Relaxed);
+        self.write_on(turn % MACHINE_WRITERS, frame)
     }
 
-    pub fn write_on(&self, lane: usize, frame: &Frame) -> bool {
+    /// The writer whose turn it is to send one of the link's own frames.
+    pub fn own_writer(&self) -> usize {
+        let turn = self.own_frames_sent.fetch_add(1, Ordering::Relaxed);
+        MACHINE_WRITERS + turn % (WRITERS - MACHINE_WRITERS)
+    }
+
+    pub fn write_on(&self, writer: usize, frame: &Frame) -> bool {
         let (header, padding) = cdr::encode(frame);
-        let participant = self
-            .participant
-            .read()
-            .unwrap_or_else(PoisonError::into_inner);
         let parts = [&header[..], &frame.payload, padding];
+        let participant = read(&self.participant);
         participant
             .as_ref()
-            .is_some_and(|dds| dds.write(lane, parts))
+            .is_some_and(|dds| dds.write(writer, parts))
     }
 
-    pub fn note_answer(&self, lane: usize, round_trip: Duration, far: Option<Far>) {
+    /// Looks at the status, from one of the links' own threads.
+    pub fn look<T>(&self, look: impl FnOnce(&Status) -> T) -> T {
+        look(&lock(&self.status))
+    }
+
+    /// Changes the status, from one of the links' own threads.
+    pub fn update(&self, change: impl FnOnce(&mut Status)) {
         let mut status = lock(&self.status);
-        if !status.is_answering() {
-            status.lanes = [false; LANES];
-            status.round_trips.clear();
-        }
-        if status.round_trips.len() == ROUND_TRIPS_KEPT {
-            status.round_trips.pop_front();
-        }
-        status.round_trips.push_back(round_trip);
-        status.lanes[lane % LANES] = true;
-        status.answered_at = Some(Instant::now());
-        status.foreign_version = None;
-        status.far = far;
-        status.fault = if status.is_up() {
-            Fault::Silent
-        } else {
-            Fault::Connecting
-        };
-    }
-
-    pub fn note_refusal(&self, foreign_version: Option<u16>) {
-        let mut status = lock(&self.status);
-        status.refused += 1;
-        status.foreign_version = foreign_version.or(status.foreign_version);
-    }
-
-    pub fn note_fault(&self, fault: Fault) {
-        lock(&self.status).fault = fault;
-    }
-
-    /// Notes that a handshake has begun, unless the last one failed: that would hide why.
-    pub fn note_attempt(&self) {
-        let mut status = lock(&self.status);
-        if !matches!(status.fault, Fault::HandshakeFailed(_)) {
-            status.fault = Fault::Connecting;
+        change(&mut status);
+        // If somebody is reading the copy, the next ping brings it up to date.
+        if let Ok(mut published) = self.published.try_lock() {
+            published.clone_from(&status);
         }
     }
 
-    /// The time since the last answer, if this participant has had one.
-    pub fn silence(&self) -> Option<Duration> {
-        lock(&self.status).answered_at.map(|at| at.elapsed())
-    }
-
-    pub fn is_up(&self) -> bool {
-        lock(&self.status).is_up()
-    }
-
-    pub fn health(&self) -> Health {
-        let status = lock(&self.status);
-        let up = status.is_up();
-        let mut times = Vec::from_iter(status.round_trips.iter().copied());
-        times.sort();
-        let percentile = |rank: usize| up.then(|| times[(times.len() - 1) * rank / 100]);
-        let foreign = status.foreign_version.map(Fault::Version);
-        Health {
-            peer: self.peer,
-            up,
-            round_trip: percentile(50),
-            slow_round_trip: percentile(90),
-            fault: (!up).then(|| foreign.unwrap_or_else(|| status.fault.clone())),
-            refused: status.refused,
-            far: status.far.clone().filter(|_| up),
-        }
-    }
-}
-
-impl Status {
-    fn is_answering(&self) -> bool {
-        self.answered_at.is_some_and(|at| at.elapsed() < DOWN_AFTER)
-    }
-
-    fn is_up(&self) -> bool {
-        self.is_answering() && self.lanes == [true; LANES]
+    /// The state, for a thread of any priority.
+    pub fn state(&self) -> LinkState {
+        lock(&self.published).state(self.peer)
     }
 }

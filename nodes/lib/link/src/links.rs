@@ -1,23 +1,26 @@
-//! A node's two links.
+//! A node's links, and the threads that keep them connected.
 
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
-use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use splitloop_common::{Frame, MAX_PAYLOAD, Peer};
+use splitloop_common::{Frame, MAX_PAYLOAD, Peer, Role};
 use splitloop_params::Params;
 
-use crate::hub::{Hub, OnFrame, dials};
-use crate::{Fault, Health, Settings, dds, net};
+use crate::error::OpenError;
+use crate::fault::{Fault, LinkFault};
+use crate::health::{Health, LinkState};
+use crate::hub::{Hub, OnFrame};
+use crate::link::calls;
+use crate::net::{self, Listener, Tunnel};
+use crate::{Address, LinkSettings};
 
-/// Frames that may wait to cross from one link's receive thread to the other link.
-const COURIER_QUEUE: usize = 1024;
-
-/// The links to the two other peers. They connect, and connect again, by themselves.
+/// A node's links to the other nodes. They connect, and connect again, by themselves.
 ///
-/// Drop it before the process exits, and never from inside `on_frame`. A process can hold only one
-/// end of each link.
+/// Most programs use a [`Driver`](crate::driver::Driver), which opens them. Drop the links before the
+/// process exits, and never from inside `on_frame`. A process can hold only one end of each link.
 pub struct Links {
     sender: Sender,
     threads: Vec<JoinHandle<()>>,
@@ -27,25 +30,54 @@ pub struct Links {
 #[derive(Clone)]
 pub struct Sender {
     hub: Arc<Hub>,
-    /// `None` ends the courier's thread.
-    courier: SyncSender<Option<(usize, Frame)>>,
+}
+
+/// Whether `me` is the end that calls. The lab may be behind NAT, so it calls both parties; party 1
+/// calls party 0.
+pub fn dials(me: Peer, peer: Peer) -> bool {
+    calls(me.into(), peer.into())
 }
 
 impl Links {
-    /// Checks the keys and settings, and returns without waiting for the peers.
+    /// Opens the links among the client and the parties, and returns without waiting for the peers.
     ///
-    /// `on_frame` runs on the receive thread of the frame's link, so two calls may overlap. While it
-    /// runs the link answers no ping: it must return well within a second.
+    /// `on_frame` runs on the thread that reads the frame's socket, so two calls may overlap. While
+    /// it runs that thread answers no ping: it must return well within a second.
+    ///
+    /// # Errors
+    ///
+    /// The `link.*` parameters or the keys are not in order, or a party cannot bind its port.
     pub fn open(
         params: &Params,
         me: Peer,
         on_frame: impl Fn(Peer, Frame) + Send + Sync + 'static,
     ) -> anyhow::Result<Links> {
-        Links::start(&Settings::new(params, me)?, me, Some(Box::new(on_frame)))
+        let settings = LinkSettings::new(params, me)?;
+        let links = Links::open_as(&settings, me.into(), move |from, frame| {
+            if let Some(from) = from.peer() {
+                on_frame(from, frame.clone());
+            }
+        });
+        Ok(links?)
     }
 
-    /// Opens the links that `me` dials, only to measure them. It does not disturb a running node.
-    pub fn observe(settings: &Settings, me: Peer) -> anyhow::Result<Links> {
+    /// Like [`Links::open`], for any role, and with the owner's links if the settings have them.
+    /// The frame is only lent, so receiving allocates nothing.
+    pub fn open_as(
+        settings: &LinkSettings,
+        me: Role,
+        on_frame: impl Fn(Role, &Frame) + Send + Sync + 'static,
+    ) -> Result<Links, OpenError> {
+        Links::start(settings, me, Some(Box::new(on_frame)))
+    }
+
+    /// Opens the links on which `me` calls, only to measure them. It does not disturb a running node.
+    pub fn observe(settings: &LinkSettings, me: Peer) -> anyhow::Result<Links> {
+        Ok(Links::observe_as(settings, me.into())?)
+    }
+
+    /// Like [`Links::observe`], for any role.
+    pub fn observe_as(settings: &LinkSettings, me: Role) -> Result<Links, OpenError> {
         Links::start(settings, me, None)
     }
 
@@ -54,29 +86,40 @@ impl Links {
         self.sender.send(to, frame)
     }
 
+    /// A way to send that can be cloned and moved to other threads.
     pub fn sender(&self) -> Sender {
         self.sender.clone()
     }
 
-    /// In the order of `me.others()`.
+    /// The state of every open link, in the order of [`Role::ALL`]. It takes no lock that the timed
+    /// path waits for.
+    pub fn states(&self) -> Vec<LinkState> {
+        let hub = &self.sender.hub;
+        let is_open = |peer| !hub.is_observer() || calls(hub.me, peer);
+        let open = hub.links.iter().filter(|link| is_open(link.peer));
+        open.map(|link| link.state()).collect()
+    }
+
+    /// See [`Sender::health`].
     pub fn health(&self) -> [Health; 2] {
         self.sender.health()
     }
 
-    /// When this node's certificate expires, in seconds since 1970.
+    /// When the first of this node's certificates expires, in seconds since 1970.
     pub fn expires(&self) -> i64 {
-        self.sender.hub.credentials.validity.until
+        self.sender.hub.expires()
     }
 
-    /// Says so when the certificate has under 30 days left, or other users can read the key.
+    /// Says so when a certificate has under 30 days left, or other users can read a key.
     pub fn expiry_warning(&self) -> Option<String> {
-        self.sender.hub.credentials.warning()
+        let mut links = self.sender.hub.links.iter();
+        links.find_map(|link| link.credentials.warning())
     }
 
-    /// Waits until both links are up, and says whether they are.
+    /// Waits until every open link is up, and says whether they are.
     pub fn wait_until_up(&self, timeout: Duration) -> bool {
         let start = Instant::now();
-        while !self.sender.hub.links.iter().all(|link| link.is_up()) {
+        while !self.states().iter().all(LinkState::is_up) {
             if start.elapsed() > timeout {
                 return false;
             }
@@ -86,45 +129,77 @@ impl Links {
     }
 
     /// Whether the party that these links belong to is running on this host, and from these keys.
-    pub fn check_listener(&self, settings: &Settings) -> Result<(), Fault> {
-        net::check_listener(&self.sender.hub, settings)
+    pub fn check_listener(&self, settings: &LinkSettings) -> Result<(), Fault> {
+        let verdict = self.check_listener_for(settings, Role::Client);
+        verdict.map_err(LinkFault::into_general)
     }
 
-    fn start(settings: &Settings, me: Peer, on_frame: Option<OnFrame>) -> anyhow::Result<Links> {
-        let listens = me.index().filter(|_| on_frame.is_some());
+    /// Like [`Links::check_listener`], with the keys of the party's link to `caller`.
+    pub fn check_listener_for(
+        &self,
+        settings: &LinkSettings,
+        caller: Role,
+    ) -> Result<(), LinkFault> {
+        match self.sender.hub.me.index() {
+            Some(index) => net::check_listener(&self.sender.hub, settings.listen(index), caller),
+            None => Ok(()),
+        }
+    }
+
+    fn start(
+        settings: &LinkSettings,
+        me: Role,
+        on_frame: Option<OnFrame>,
+    ) -> Result<Links, OpenError> {
         let hub = Arc::new(Hub::new(settings, me, on_frame)?);
-        let (courier, queue) = sync_channel(COURIER_QUEUE);
         // From here on, an early return stops the threads that have started.
         let mut links = Links {
-            sender: Sender { hub, courier },
+            sender: Sender { hub: hub.clone() },
             threads: Vec::new(),
         };
-        links.spawn("link-courier", move |hub| {
-            for (slot, frame) in queue.into_iter().map_while(|next| next) {
-                hub.links[slot].write(&frame);
-            }
-        })?;
-        if let Some(index) = listens {
-            let listener = net::Listener::open(&links.sender.hub, settings.listen(index))?;
-            links.spawn("link-listen", move |hub| listener.run(&hub))?;
+        if let (Some(index), false) = (me.index(), hub.is_observer()) {
+            links.listen(settings.listen(index))?;
         }
-        for (slot, peer) in me.others().into_iter().enumerate() {
-            if let (true, Some(index)) = (dials(me, peer), peer.index()) {
-                let address = settings.deployment.parties[index].clone();
-                links.spawn("link-dial", move |hub| net::dial(&hub, slot, address))?;
+        for (party, address) in Role::PARTIES.into_iter().zip(&settings.deployment.parties) {
+            if calls(me, party) {
+                links.dial(party, address.clone())?;
             }
+        }
+        // The tunnel looks like a socket on loopback, so its link is called and served like any other.
+        if me == Role::Client && hub.link(Role::Owner).is_some() {
+            let entrance = links.tunnel(None)?;
+            links.dial(Role::Owner, entrance)?;
+        } else if me == Role::Owner && !hub.is_observer() {
+            let listener = links.listen((Ipv4Addr::LOCALHOST, 0).into())?;
+            links.tunnel(Some(listener))?;
         }
         Ok(links)
     }
 
-    fn spawn(
-        &mut self,
-        name: &str,
-        work: impl FnOnce(Arc<Hub>) + Send + 'static,
-    ) -> std::io::Result<()> {
+    /// Returns the address that was bound.
+    fn listen(&mut self, address: SocketAddr) -> Result<SocketAddr, OpenError> {
+        let listener = Listener::open(&self.sender.hub, address)?;
+        let bound = listener.address()?;
+        self.spawn("link-listen", move |hub| listener.run(hub))?;
+        Ok(bound)
+    }
+
+    fn dial(&mut self, peer: Role, address: Address) -> io::Result<()> {
+        self.spawn("link-dial", move |hub| net::dial(hub, peer, address))
+    }
+
+    /// Returns the address of this end.
+    fn tunnel(&mut self, listener: Option<SocketAddr>) -> io::Result<Address> {
+        let tunnel = Tunnel::open(&self.sender.hub, listener)?;
+        let entrance = tunnel.entrance()?;
+        self.spawn("link-tunnel", move |hub| tunnel.run(hub))?;
+        Ok(entrance)
+    }
+
+    fn spawn(&mut self, name: &str, work: impl FnOnce(&Hub) + Send + 'static) -> io::Result<()> {
         let hub = Arc::clone(&self.sender.hub);
         let builder = thread::Builder::new().name(name.into());
-        self.threads.push(builder.spawn(move || work(hub))?);
+        self.threads.push(builder.spawn(move || work(&hub))?);
         Ok(())
     }
 }
@@ -132,8 +207,6 @@ impl Links {
 impl Drop for Links {
     fn drop(&mut self) {
         self.sender.hub.stop();
-        // It fails only if the courier never started.
-        let _ = self.sender.courier.send(None);
         for thread in self.threads.drain(..) {
             // A thread that panicked has said so already.
             let _ = thread.join();
@@ -150,21 +223,22 @@ impl Sender {
     /// `false` says that the frame certainly did not leave: there is no connection, or the payload
     /// is over [`MAX_PAYLOAD`].
     pub fn send(&self, to: Peer, frame: &Frame) -> bool {
-        match self.hub.slot(to) {
-            Some(slot) if frame.payload.len() <= MAX_PAYLOAD => {
-                let link = &self.hub.links[slot];
-                if dds::may_write(link.domain) {
-                    link.write(frame)
-                } else {
-                    self.courier.try_send(Some((slot, frame.clone()))).is_ok()
-                }
-            }
-            _ => false,
-        }
+        self.send_to(to.into(), frame)
     }
 
-    /// In the order of `me.others()`.
+    /// Like [`Sender::send`], to any role.
+    pub fn send_to(&self, to: Role, frame: &Frame) -> bool {
+        let link = self.hub.link(to);
+        frame.payload.len() <= MAX_PAYLOAD && link.is_some_and(|link| link.write(frame))
+    }
+
+    /// The links to `me.others()`, in that order. At the owner, those to the parties.
     pub fn health(&self) -> [Health; 2] {
-        self.hub.links.each_ref().map(|link| link.health())
+        let peers = self.hub.me.peer().map_or(Peer::PARTIES, Peer::others);
+        [0, 1].map(|index| {
+            let link = self.hub.link(peers[index].into());
+            let state = link.expect("these two links are always opened").state();
+            state.into_health(peers[index], peers[1 - index])
+        })
     }
 }

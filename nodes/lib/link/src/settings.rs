@@ -3,11 +3,15 @@
 use std::net::{Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
-use splitloop_common::Peer;
+use serde::Deserialize;
+use splitloop_common::{Peer, Role};
 use splitloop_params::{ParamError, Params, Spec, Value};
 
-use crate::deployment::{MAX_DOMAIN, link_domains};
-use crate::{Address, Deployment, keystore};
+use crate::Address;
+use crate::dds::Path as LinkPath;
+use crate::deployment::{Deployment, MAX_DOMAIN, OwnerSite, Sites, link_domains};
+use crate::error::OpenError;
+use crate::keystore::{self, KeyError};
 
 /// The parameters of the links. Only `link.keystore` is required.
 pub fn specs() -> Vec<Spec> {
@@ -49,43 +53,73 @@ pub fn params_for(keystore: &Path) -> Params {
     params
 }
 
-/// The keystore's deployment, with the parameters laid over it.
+/// The keystore's deployment, with the `link.*` parameters laid over it.
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct LinkSettings {
+    /// The folder of this host's bundle or keystore.
     pub keystore: PathBuf,
+    /// Where the parties are, and the domains.
     pub deployment: Deployment,
+    /// `Some` if the owner's links are to be opened.
+    pub(crate) owner: Option<OwnerSite>,
     listen: Option<Address>,
 }
 
-impl Settings {
-    pub fn new(params: &Params, me: Peer) -> anyhow::Result<Settings> {
+#[derive(Deserialize)]
+struct Parameters {
+    link: LinkParameters,
+}
+
+#[derive(Deserialize)]
+struct LinkParameters {
+    keystore: String,
+    party0: String,
+    party1: String,
+    listen: String,
+    domains: Vec<u8>,
+}
+
+impl LinkSettings {
+    /// The settings for the links among the client and the parties.
+    pub fn new(params: &Params, me: Peer) -> anyhow::Result<LinkSettings> {
+        let mut settings = LinkSettings::for_role(params, me.into())?;
+        settings.owner = None;
+        Ok(settings)
+    }
+
+    /// The settings for every link that the keystore has keys for, the owner's included.
+    pub fn for_role(params: &Params, me: Role) -> Result<LinkSettings, OpenError> {
         let refuse = |name: &str, cause: String| params.locate(ParamError::new(name, cause));
-        let keystore = PathBuf::from(params.text("link.keystore"));
-        if !keystore.join("enclaves").is_dir() || !params.is_set("link.keystore") {
-            let problem = match params.is_set("link.keystore") {
-                true => format!("{} is not a keystore or a bundle", keystore.display()),
-                false => "not set, and the links never run unsecured".into(),
+        let Parameters { link } = params.to()?;
+        let keystore = PathBuf::from(&link.keystore);
+        if link.keystore.is_empty() || !keystore.join("enclaves").is_dir() {
+            let problem = match link.keystore.as_str() {
+                "" => "not set, and the links never run unsecured".into(),
+                folder => format!("{folder} is not a keystore or a bundle"),
             };
             let cause = format!("{problem}; `splitloop keys` makes one");
             return Err(refuse("link.keystore", cause).into());
         }
-        let mut deployment = keystore::deployment(&keystore)?;
-        for (index, party) in deployment.parties.iter_mut().enumerate() {
-            let name = format!("link.party{index}");
-            if params.is_set(&name) {
-                *party = Address::parse(params.text(&name), party.port())
-                    .map_err(|cause| refuse(&name, cause))?;
+        let Sites {
+            mut deployment,
+            owner,
+            ..
+        } = keystore::sites(&keystore)?;
+        for (index, text) in [link.party0, link.party1].iter().enumerate() {
+            let party = &mut deployment.parties[index];
+            if !text.is_empty() {
+                *party = Address::parse(text, party.port())
+                    .map_err(|cause| refuse(&format!("link.party{index}"), cause))?;
             }
         }
-        if params.is_set("link.domains") {
-            deployment.link_domains = link_domains(params.integers("link.domains"))
-                .map_err(|cause| refuse("link.domains", cause))?;
+        if !link.domains.is_empty() {
+            deployment.link_domains = link_domains("link.domains", &link.domains)
+                .map_err(|error| params.locate(error))?;
         }
         let mut listen = None;
-        if let (Some(index), true) = (me.index(), params.is_set("link.listen")) {
-            let address =
-                Address::parse(params.text("link.listen"), deployment.parties[index].port())
-                    .map_err(|cause| refuse("link.listen", cause))?;
+        if let Some(index) = me.index().filter(|_| !link.listen.is_empty()) {
+            let address = Address::parse(&link.listen, deployment.parties[index].port())
+                .map_err(|cause| refuse("link.listen", cause))?;
             if address.literal().is_none() {
                 return Err(
                     refuse("link.listen", "expected an IP address, not a name".into()).into(),
@@ -93,11 +127,44 @@ impl Settings {
             }
             listen = Some(address);
         }
-        Ok(Settings {
+        let settings = LinkSettings {
+            owner: owner.filter(|_| keystore::owner_link_folder(&keystore, me).exists()),
             keystore,
             deployment,
             listen,
-        })
+        };
+        if me == Role::Owner {
+            settings.require_owner(me)?;
+        }
+        Ok(settings)
+    }
+
+    /// Refuses settings that do not include the owner's links.
+    pub fn require_owner(&self, me: Role) -> Result<(), KeyError> {
+        match self.owner {
+            Some(_) => Ok(()),
+            None => Err(KeyError::NoOwnerKeys {
+                keystore: self.keystore.clone(),
+                me,
+            }),
+        }
+    }
+
+    /// `None` for a link of the owner's, if those are not to be opened.
+    pub(crate) fn link_domain(&self, one: Role, other: Role) -> Option<u8> {
+        match one.peer().zip(other.peer()) {
+            Some((one, other)) => Some(self.deployment.link_domain(one, other)),
+            None => self.owner?.link_domain(one.min(other)),
+        }
+    }
+
+    pub(crate) fn path(&self, one: Role, other: Role) -> LinkPath {
+        // If both are parties, party 0 is the one that listens.
+        match [one, other].into_iter().filter_map(Role::index).min() {
+            Some(index) if self.deployment.parties[index].is_loopback() => LinkPath::Loopback,
+            Some(_) => LinkPath::Network,
+            None => LinkPath::Tunnel,
+        }
     }
 
     /// What a party binds. Behind a 1:1 NAT its public address is on none of its interfaces.

@@ -1,20 +1,29 @@
 //! Cyclone's configuration for one end of a link.
 
-use std::net::SocketAddr;
+/// The route on which a participant announces itself.
+pub(crate) const FIRST_ROUTE: u16 = 1;
 
-/// The XML for a domain that stays on loopback and announces itself to `relay` alone.
-///
-/// `is_local` says that the peer is on this machine, where datagrams may be as large as a frame.
-pub(super) fn xml(relay: SocketAddr, is_local: bool) -> String {
-    // Otherwise a datagram, with its encryption and headers, fits IPv6's smallest MTU of 1280 bytes:
-    // NATs and firewalls often drop IP fragments.
-    let (message, fragment) = if is_local {
-        (14720, 13440)
-    } else {
-        (1140, 1024)
+/// What a link's datagrams travel over, which decides how large they may be.
+#[derive(Clone, Copy)]
+pub(crate) enum Path {
+    /// A datagram can hold the largest frame.
+    Loopback,
+    /// With its encryption and headers, a datagram fits IPv6's smallest MTU of 1280 bytes: NATs and
+    /// firewalls often drop IP fragments.
+    Network,
+    /// A datagram fits in a frame of another link.
+    Tunnel,
+}
+
+/// The XML for a domain. Cyclone sees a route as a port of 127.0.0.1, but sends nothing there.
+pub(super) fn xml(path: Path) -> String {
+    let (message, fragment) = match path {
+        Path::Loopback => (14720, 13440),
+        Path::Network => (1140, 1024),
+        Path::Tunnel => (7000, 6000),
     };
-    // - One socket both sends and receives, and one thread reads it.
-    // - The lease is longer than the silence after which a dialler starts afresh. DDS Security does
+    // - Cyclone opens one socket, on loopback, whose place the transport takes.
+    // - The lease is longer than the silence after which the calling end starts afresh. DDS Security does
     //   not recover when only one end has forgotten the other.
     // - The short delays repair the reliable discovery traffic quickly. Frames are best effort.
     format!(
@@ -29,14 +38,13 @@ pub(super) fn xml(relay: SocketAddr, is_local: bool) -> String {
   <Compatibility><ManySocketsMode>none</ManySocketsMode></Compatibility>
   <Discovery>
     <ParticipantIndex>none</ParticipantIndex>
-    <Peers AddLocalhost="false"><Peer Address="{relay}" PruneDelay="inf"/></Peers>
+    <Peers AddLocalhost="false"><Peer Address="127.0.0.1:{FIRST_ROUTE}" PruneDelay="inf"/></Peers>
     <SPDPInterval>1 s</SPDPInterval>
     <DiscoveredLocatorPruneDelay>0 s</DiscoveredLocatorPruneDelay>
     <LeaseDuration>5 s</LeaseDuration>
   </Discovery>
   <Internal>
     <MultipleReceiveThreads>false</MultipleReceiveThreads>
-    <SocketReceiveBufferSize max="4 MiB"/>
     <MaxSampleSize>64 KiB</MaxSampleSize>
     <DefragUnreliableMaxSamples>8</DefragUnreliableMaxSamples>
     <HeartbeatInterval max="1 s">50 ms</HeartbeatInterval>

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::ffi::c_void;
 use std::sync::{Mutex, Once};
 
-use crate::hub::lock;
+use crate::locks::lock;
 
 /// The first complaint in each domain since the last look: later ones only follow from it.
 static COMPLAINTS: Mutex<BTreeMap<u32, String>> = Mutex::new(BTreeMap::new());

@@ -15,10 +15,10 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use splitloop_common::session::{Machine, Output};
-use splitloop_common::{Frame, Peer};
+use splitloop_common::{Frame, Peer, Role};
 use splitloop_params::Params;
 
-use crate::{Links, Sender};
+use crate::{LinkSettings, Links, OpenError, Sender};
 use alarm::Alarm;
 use requests::Requests;
 
@@ -51,7 +51,8 @@ struct Running<M: Machine> {
 }
 
 impl<M: Machine + Send + 'static> Driver<M> {
-    /// Opens the links, and starts the machine without waiting for the peers.
+    /// Opens the links, and starts the machine without waiting for the peers. A party also serves
+    /// the owner's link, if its bundle has the keys for it.
     ///
     /// `on_event` runs on the timed path with the machine locked. It must not use a [`Handle`],
     /// log, or wait.
@@ -65,6 +66,36 @@ impl<M: Machine + Send + 'static> Driver<M> {
         machine: M,
         on_event: impl FnMut(M::Event) + Send + 'static,
     ) -> anyhow::Result<Driver<M>> {
+        let mut settings = LinkSettings::for_role(params, me.into())?;
+        if me == Peer::Client {
+            settings.owner = None;
+        }
+        Ok(Driver::open(&settings, me.into(), machine, on_event)?)
+    }
+
+    /// Like [`Driver::start`], for a node that needs the owner's links: the owner itself, or a client
+    /// whose controller the owner holds.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Driver::start`], and if the keystore has no keys for the owner's links.
+    pub fn start_with_owner(
+        params: &Params,
+        me: Role,
+        machine: M,
+        on_event: impl FnMut(M::Event) + Send + 'static,
+    ) -> Result<Driver<M>, OpenError> {
+        let settings = LinkSettings::for_role(params, me)?;
+        settings.require_owner(me)?;
+        Driver::open(&settings, me, machine, on_event)
+    }
+
+    fn open(
+        settings: &LinkSettings,
+        me: Role,
+        machine: M,
+        on_event: impl FnMut(M::Event) + Send + 'static,
+    ) -> Result<Driver<M>, OpenError> {
         let handle = Handle::<M>(Arc::new(Shared {
             start: Instant::now(),
             running: Mutex::new(None),
@@ -72,8 +103,8 @@ impl<M: Machine + Send + 'static> Driver<M> {
             requests: Requests::new(),
         }));
         let receiver = handle.clone();
-        let links = Links::open(params, me, move |from, frame| {
-            receiver.with(|machine, now| machine.handle_from(now, from.into(), &frame));
+        let links = Links::open_as(settings, me, move |from, frame| {
+            receiver.with(|machine, now| machine.handle_from(now, from, frame));
         })?;
         *handle.lock() = Some(Running {
             machine,
@@ -188,7 +219,7 @@ impl<M: Machine> Running<M> {
         while let Some(output) = self.machine.poll_into(start.elapsed(), &mut self.frame) {
             match output {
                 // A frame that cannot leave is as good as lost, which the machine expects.
-                Output::Send(to) => _ = to.peer().map(|to| self.sender.send(to, &self.frame)),
+                Output::Send(to) => _ = self.sender.send_to(to, &self.frame),
                 Output::Report(event) => (self.on_event)(event),
             }
         }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
-use crate::hub::lock;
+use crate::locks::lock;
 
 type Request<M> = Box<dyn FnOnce(&mut M, Duration) + Send>;
 

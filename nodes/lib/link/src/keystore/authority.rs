@@ -1,20 +1,21 @@
 //! Keys, certificates and signatures.
 
-use openssl::asn1::Asn1Time;
+use openssl::asn1::{Asn1Time, Asn1TimeRef};
 use openssl::bn::{BigNum, MsbOption};
 use openssl::ec::{EcGroup, EcKey};
 use openssl::error::ErrorStack;
 use openssl::hash::MessageDigest;
 use openssl::nid::Nid;
 use openssl::pkcs7::{Pkcs7, Pkcs7Flags};
-use openssl::pkey::{PKey, Private};
+use openssl::pkey::{HasPublic, PKey, PKeyRef, Private};
 use openssl::stack::Stack;
 use openssl::x509::extension::{BasicConstraints, KeyUsage};
-use openssl::x509::{X509, X509Builder, X509Name};
+use openssl::x509::{X509, X509Builder, X509Name, X509Ref};
 
 use super::Validity;
+use crate::calendar::DAY;
 
-/// The CA. As in SROS 2, one CA signs both identities and permissions.
+/// A certificate authority (CA). As in SROS 2, one CA signs both identities and permissions.
 pub(crate) struct Authority {
     pub key: PKey<Private>,
     pub certificate: X509,
@@ -27,9 +28,13 @@ pub(super) fn new_key() -> Result<PKey<Private>, ErrorStack> {
 }
 
 impl Authority {
-    pub fn new(validity: Validity) -> Result<Authority, ErrorStack> {
-        let key = new_key()?;
-        let name = common_name("Splitloop CA")?;
+    /// Gives the key a certificate that it signs itself.
+    pub fn new(
+        name: &str,
+        key: PKey<Private>,
+        validity: Validity,
+    ) -> Result<Authority, ErrorStack> {
+        let name = common_name(name)?;
         let mut builder = begin(&name, &key, validity)?;
         builder.set_issuer_name(&name)?;
         builder.append_extension(BasicConstraints::new().critical().ca().pathlen(0).build()?)?;
@@ -44,7 +49,7 @@ impl Authority {
     pub fn certify(
         &self,
         name: &str,
-        key: &PKey<Private>,
+        key: &PKeyRef<impl HasPublic>,
         validity: Validity,
     ) -> Result<X509, ErrorStack> {
         let mut builder = begin(&common_name(name)?, key, validity)?;
@@ -55,11 +60,28 @@ impl Authority {
     }
 
     /// The document as signed S/MIME text.
-    pub fn sign(&self, document: &str) -> Result<Vec<u8>, ErrorStack> {
+    pub fn sign(&self, document: &str) -> Result<String, ErrorStack> {
         let flags = Pkcs7Flags::TEXT | Pkcs7Flags::DETACHED | Pkcs7Flags::NOSMIMECAP;
         let (text, chain) = (document.as_bytes(), Stack::new()?);
-        Pkcs7::sign(&self.certificate, &self.key, &chain, text, flags)?.to_smime(text, flags)
+        let signature = Pkcs7::sign(&self.certificate, &self.key, &chain, text, flags)?;
+        signature.to_smime(text, flags).map(ascii)
     }
+}
+
+/// PEM or S/MIME, as OpenSSL has written it.
+pub(super) fn ascii(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes).unwrap_or_default()
+}
+
+pub(super) fn validity(certificate: &X509Ref) -> Result<Validity, ErrorStack> {
+    let seconds = |time: &Asn1TimeRef| -> Result<i64, ErrorStack> {
+        let since = Asn1Time::from_unix(0)?.diff(time)?;
+        Ok(i64::from(since.days) * DAY + i64::from(since.secs))
+    };
+    Ok(Validity {
+        from: seconds(certificate.not_before())?,
+        until: seconds(certificate.not_after())?,
+    })
 }
 
 fn common_name(name: &str) -> Result<X509Name, ErrorStack> {
@@ -70,7 +92,7 @@ fn common_name(name: &str) -> Result<X509Name, ErrorStack> {
 
 fn begin(
     subject: &X509Name,
-    key: &PKey<Private>,
+    key: &PKeyRef<impl HasPublic>,
     validity: Validity,
 ) -> Result<X509Builder, ErrorStack> {
     let mut serial = BigNum::new()?;

@@ -3,66 +3,53 @@
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use anyhow::{Context, anyhow, bail, ensure};
-use openssl::asn1::{Asn1Time, Asn1TimeRef};
 use openssl::pkcs7::{Pkcs7, Pkcs7Flags};
-use openssl::pkey::PKey;
 use openssl::stack::Stack;
+use openssl::x509::X509;
 use openssl::x509::store::X509StoreBuilder;
-use openssl::x509::{X509, X509Ref};
-use splitloop_common::Peer;
-use splitloop_params::text;
+use splitloop_common::{Peer, Role};
 use zeroize::Zeroizing;
 
-use super::{Validity, nodes, policy};
+use super::authority::validity;
+use super::{Fingerprint, KeyError, Validity, files, owner_link_folder, policy, roles};
 use crate::Deployment;
-use crate::calendar::{DAY, expires_soon, now, utc};
+use crate::calendar::{expires_soon, now, utc};
 
-const MAX_FILE_BYTES: u64 = 256 << 10;
+/// DDS Security's properties, and the file that holds each.
+const PROPERTIES: [(&str, &str); 6] = [
+    ("auth.identity_ca", "identity_ca.cert.pem"),
+    ("access.permissions_ca", "permissions_ca.cert.pem"),
+    ("auth.identity_certificate", "cert.pem"),
+    ("auth.private_key", "key.pem"),
+    ("access.governance", "governance.p7s"),
+    ("access.permissions", "permissions.p7s"),
+];
 
-/// What a node needs to join its links.
+/// What a node needs to join the links of one CA.
 pub struct Credentials {
+    /// When both the node's certificate and the CA's are valid.
     pub validity: Validity,
     /// Tells one CA from another.
     pub(crate) authority: [u8; 8],
     /// DDS Security's properties. One of them is the private key.
     pub(crate) properties: Vec<(&'static str, Zeroizing<String>)>,
-    holder: Peer,
+    holder: Role,
     grants: String,
     key_is_exposed: bool,
 }
 
 impl Credentials {
-    /// Reads `me`'s enclave, and checks that its files belong together and are valid now.
+    /// Reads `me`'s enclave, and checks that its files belong together and are valid now. The error
+    /// is a [`KeyError`].
     pub fn load(keystore: &Path, me: Peer) -> anyhow::Result<Credentials> {
-        let folder = keystore.join("enclaves").join(me.name());
-        if !folder.exists() {
-            let held: Vec<_> = nodes(keystore).into_iter().map(Peer::name).collect();
-            bail!(
-                "{} has no key for {me}, only for [{}]: is it another host's bundle, or is the index wrong?",
-                keystore.display(),
-                held.join(", ")
-            );
-        }
-        Credentials::read(&folder, me).with_context(|| folder.display().to_string())
+        Ok(Credentials::for_lab_links(keystore, me)?)
     }
 
     /// Whether the permissions admit this node to its links as the deployment numbers them.
     pub fn check_domains(&self, deployment: &Deployment) -> anyhow::Result<()> {
-        // Permissions from other tools may be laid out otherwise, and are left to DDS to judge.
-        for peer in self.holder.others() {
-            let domain = deployment.link_domain(self.holder, peer);
-            let topic = policy::link_topic(self.holder, peer);
-            let mut rules = self.grants.split("<allow_rule>");
-            if let Some(rule) = rules.find(|rule| rule.contains(&topic))
-                && rule.contains("<domains><id>")
-            {
-                ensure!(
-                    rule.contains(&policy::domain_element(domain)),
-                    "wrong domain: {}'s permissions do not allow its link to {peer} on DDS domain {domain}; \
-                     change link_domains in the deployment file and run `splitloop keys --renew`",
-                    self.holder
-                );
+        if let Some(me) = self.holder.peer() {
+            for peer in me.others() {
+                self.check_domain(peer.into(), deployment.link_domain(me, peer))?;
             }
         }
         Ok(())
@@ -82,64 +69,84 @@ impl Credentials {
         }
     }
 
-    fn read(folder: &Path, me: Peer) -> anyhow::Result<Credentials> {
-        let mut properties = Vec::new();
-        let mut file = |property, name: &'static str| {
-            let text = Zeroizing::new(text::read(folder.join(name), MAX_FILE_BYTES).context(name)?);
-            ensure!(!text.contains('\0'), "{name}: not a text file");
-            properties.push((property, Zeroizing::new(["data:,", &text].concat())));
-            Ok(text)
-        };
-        let mut certificate = |property, name| {
-            X509::from_pem(file(property, name)?.as_bytes())
-                .map_err(|_| anyhow!("{name}: not a certificate in PEM form"))
-        };
-        let authority = certificate("auth.identity_ca", "identity_ca.cert.pem")?;
-        let signer = certificate("access.permissions_ca", "permissions_ca.cert.pem")?;
-        let own = certificate("auth.identity_certificate", "cert.pem")?;
-        let key = file("auth.private_key", "key.pem")?;
-        // With no passphrase given, OpenSSL would prompt for one.
-        let key = PKey::private_key_from_pem_passphrase(key.as_bytes(), b"")
-            .map_err(|_| anyhow!("key.pem: not an unencrypted private key in PEM form"))?;
-        ensure!(
-            own.public_key()?.public_eq(&key),
-            "key.pem does not belong to cert.pem"
-        );
-        let authority_key = authority.public_key()?;
-        ensure!(
-            own.verify(&authority_key).unwrap_or(false),
-            "wrong CA: cert.pem was not signed by identity_ca.cert.pem"
-        );
+    pub(crate) fn for_lab_links(keystore: &Path, me: Peer) -> Result<Credentials, KeyError> {
+        let folder = keystore.join("enclaves").join(me.name());
+        if !folder.exists() {
+            return Err(KeyError::NoKey {
+                keystore: keystore.into(),
+                me: me.into(),
+                held: roles(keystore),
+            });
+        }
+        Credentials::read(&folder, me.into())
+    }
+
+    pub(crate) fn for_owner_links(keystore: &Path, me: Role) -> Result<Credentials, KeyError> {
+        Credentials::read(&owner_link_folder(keystore, me), me)
+    }
+
+    pub(crate) fn check_domain(&self, peer: Role, domain: u8) -> Result<(), KeyError> {
+        let topic = policy::link_topic(self.holder, peer);
+        let mut rules = self.grants.split("<allow_rule>");
+        // Permissions from other tools may be laid out otherwise, and are left to DDS to judge.
+        if let Some(rule) = rules.find(|rule| rule.contains(&topic))
+            && rule.contains("<domains><id>")
+            && !rule.contains(&policy::domain_element(domain))
+        {
+            let holder = self.holder;
+            return Err(KeyError::WrongDomain {
+                holder,
+                peer,
+                domain,
+            });
+        }
+        Ok(())
+    }
+
+    fn read(folder: &Path, me: Role) -> Result<Credentials, KeyError> {
+        let refuse = |cause: &str| Err(KeyError::invalid(folder, cause));
+        let authority = files::read_certificate(&folder.join("identity_ca.cert.pem"))?;
+        let signer = files::read_certificate(&folder.join("permissions_ca.cert.pem"))?;
+        let own = files::read_certificate(&folder.join("cert.pem"))?;
+        let key_file = folder.join("key.pem");
+        if !own.public_key()?.public_eq(&*files::read_key(&key_file)?) {
+            return refuse("key.pem does not belong to cert.pem");
+        }
+        if !own.verify(&*authority.public_key()?).unwrap_or(false) {
+            return refuse("wrong CA: cert.pem was not signed by identity_ca.cert.pem");
+        }
         let validity = validity(&own)?.within(validity(&authority)?);
-        validity.check(me, me, now())?;
-        let mut signed = |property, name| {
-            verify(file(property, name)?.as_bytes(), &signer)
-                .ok_or_else(|| anyhow!("{name}: damaged, or not signed by permissions_ca.cert.pem"))
+        validity
+            .check(me, me, now())
+            .map_err(|fault| KeyError::Dates {
+                path: folder.into(),
+                fault: Box::new(fault),
+            })?;
+        let signed = |name| {
+            let path = folder.join(name);
+            verify(files::read_text(&path)?.as_bytes(), &signer).ok_or_else(|| {
+                KeyError::invalid(&path, "damaged, or not signed by permissions_ca.cert.pem")
+            })
         };
-        signed("access.governance", "governance.p7s")?;
-        let grants = signed("access.permissions", "permissions.p7s")?;
-        let digest = openssl::sha::sha256(&authority_key.public_key_to_der()?);
-        let mode = folder.join("key.pem").metadata()?.permissions().mode();
+        signed("governance.p7s")?;
+        let grants = signed("permissions.p7s")?;
+        let mut properties = Vec::new();
+        for (property, name) in PROPERTIES {
+            let text = files::read_text(&folder.join(name))?;
+            properties.push((property, Zeroizing::new(["data:,", &text].concat())));
+        }
+        let mode = key_file
+            .metadata()
+            .map_or(0, |file| file.permissions().mode());
         Ok(Credentials {
             validity,
-            authority: std::array::from_fn(|index| digest[index]),
+            authority: Fingerprint::of(&authority)?.short(),
             properties,
             holder: me,
             grants,
             key_is_exposed: mode & 0o007 != 0,
         })
     }
-}
-
-pub(super) fn validity(certificate: &X509Ref) -> anyhow::Result<Validity> {
-    let seconds = |time: &Asn1TimeRef| -> anyhow::Result<i64> {
-        let since = Asn1Time::from_unix(0)?.diff(time)?;
-        Ok(i64::from(since.days) * DAY + i64::from(since.secs))
-    };
-    Ok(Validity {
-        from: seconds(certificate.not_before())?,
-        until: seconds(certificate.not_after())?,
-    })
 }
 
 /// The text of an S/MIME document, if `signer` signed it.

@@ -1,26 +1,45 @@
-//! Keystores in SROS 2's layout. A host's bundle is a keystore that holds only that host's enclaves.
+//! Keys and permissions, in SROS 2's layout. A host's bundle is a keystore that holds only that
+//! host's enclaves.
+//!
+//! There are three ways to make them:
+//! - [`write_local`] makes one keystore for a single machine.
+//! - [`write_host_bundles`] makes every host's bundle on the lab's machine.
+//! - With [`Host`], each host makes its own key, and only public files travel. A deployment with an
+//!   owner needs this.
+//!
+//! The lab's certificate authority (CA) signs the links among the client and the parties. The owner's
+//! CA signs the owner's three links, and a node's files for those are in `owner-links/`.
 
 mod authority;
 mod credentials;
+mod envelope;
+mod error;
+mod files;
+mod fingerprint;
+mod host;
+mod issuer;
 mod policy;
 mod write;
 
 use std::net::{Ipv4Addr, UdpSocket};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
 use rand::Rng;
-use splitloop_common::Peer;
+use splitloop_common::{Peer, Role};
+use splitloop_params::{FileError, ParamError};
 
 #[cfg(test)]
 pub(crate) use authority::Authority;
 pub use credentials::Credentials;
+pub use error::KeyError;
+pub use fingerprint::{BadFingerprint, Fingerprint};
+pub use host::{Host, fingerprints};
 pub(crate) use policy::link_topic;
-pub use write::{Existing, write_bundles, write_keystore};
+pub use write::{Existing, write_bundles, write_host_bundles, write_keystore, write_local};
 
 use crate::calendar::{DAY, now};
-use crate::deployment::MAX_DOMAIN;
-use crate::{Address, Deployment, Fault};
+use crate::deployment::{HOSTS, MAX_DOMAIN};
+use crate::{Address, Deployment, Fault, LinkFault, OwnerSite, Sites};
 
 /// How long certificates last unless told otherwise.
 pub const DEFAULT_DAYS: u32 = 365;
@@ -29,17 +48,10 @@ const DEPLOYMENT_FILE: &str = "deployment.yaml";
 /// When a certificate is valid, in seconds since 1970.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Validity {
+    /// The first valid second.
     pub from: i64,
+    /// The first second at which it is no longer valid.
     pub until: i64,
-}
-
-/// One identity with its permissions.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Enclave {
-    Hardware,
-    Node(Peer),
-    /// The command line, the recorder and RViz.
-    Operator,
 }
 
 /// Makes a keystore for all the nodes on this machine, with the parties on free loopback ports.
@@ -51,46 +63,83 @@ pub fn create_local(folder: &Path, ros_domains: [u32; 3]) -> anyhow::Result<Depl
     Ok(deployment)
 }
 
-/// Both parties on free loopback ports.
+/// Like [`local_sites`], without an owner.
 pub fn local_deployment(ros_domains: [u32; 3]) -> anyhow::Result<Deployment> {
-    for domain in ros_domains {
-        ensure!(
-            domain <= MAX_DOMAIN.into(),
-            "ROS domain {domain} is outside the range 0 to {MAX_DOMAIN}"
-        );
+    Ok(local_sites(&ros_domains)?.deployment)
+}
+
+/// A deployment with both parties on free loopback ports. The ROS domains are those of the lab,
+/// party 0 and party 1. A fourth adds an owner.
+pub fn local_sites(ros_domains: &[u32]) -> Result<Sites, KeyError> {
+    let refuse = |cause: String| ParamError::new("ros_domains", cause);
+    if let Some(domain) = ros_domains.iter().find(|&&id| id > MAX_DOMAIN.into()) {
+        let cause = format!("ROS domain {domain} is outside the range 0 to {MAX_DOMAIN}");
+        return Err(refuse(cause).into());
     }
-    let ros_domains = ros_domains.map(|domain| domain as u8);
-    let unused = (Deployment::default().link_domains[0]..).filter(|id| !ros_domains.contains(id));
-    let unused: Vec<u8> = unused.take(3).collect();
+    let ids = Vec::from_iter(ros_domains.iter().map(|&domain| domain as u8));
+    let Some((&ros_domains, owner @ ([] | [_]))) = ids.split_first_chunk() else {
+        return Err(refuse("expected three ids, or four with an owner".into()).into());
+    };
+    let unused = (Deployment::default().link_domains[0]..).filter(|id| !ids.contains(id));
+    let unused: Vec<u8> = unused.take(6).collect();
     // Below the ports of ROS's own DDS, and those that the kernel hands out.
     let free_port = || {
+        let bind = |port| Some((port, UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).ok()?));
         let mut ports = (0..100).map(|_| rand::rng().random_range(2000..7000));
-        let socket = ports.find_map(|port| UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).ok());
-        socket.context("no free UDP port on 127.0.0.1")
+        let found = ports.find_map(bind);
+        found.ok_or_else(|| ParamError::new("port", "no free UDP port on 127.0.0.1"))
     };
-    let sockets = [free_port()?, free_port()?];
-    let ports = [sockets[0].local_addr()?, sockets[1].local_addr()?].map(|at| at.port());
-    Ok(Deployment {
-        parties: ports.map(Address::loopback),
+    // The first socket stays open until the second port is chosen.
+    let bound = [free_port()?, free_port()?];
+    let mut sites = Sites::from(Deployment {
+        parties: bound.map(|(port, _)| Address::loopback(port)),
         ros_domains,
         link_domains: [unused[0], unused[1], unused[2]],
         topics: Vec::new(),
-    })
+    });
+    sites.owner = owner.first().map(|&ros_domain| OwnerSite {
+        ros_domain,
+        link_domains: [unused[3], unused[4], unused[5]],
+    });
+    Ok(sites)
+}
+
+/// The lab's and the parties' part of [`sites`].
+pub fn deployment(keystore: &Path) -> anyhow::Result<Deployment> {
+    Ok(sites(keystore)?.deployment)
 }
 
 /// The deployment that a keystore was made for. One from another tool gets the default.
-pub fn deployment(keystore: &Path) -> anyhow::Result<Deployment> {
+pub fn sites(keystore: &Path) -> Result<Sites, FileError> {
     match keystore.join(DEPLOYMENT_FILE) {
-        file if file.exists() => Deployment::read(&file),
-        _ => Ok(Deployment::default()),
+        file if file.exists() => Sites::read(&file),
+        _ => Ok(Sites::default()),
     }
 }
 
-/// The ends of links that a keystore has an enclave for.
+/// Like [`roles`], without the owner.
 pub fn nodes(keystore: &Path) -> Vec<Peer> {
-    let all = [Peer::Client, Peer::Party0, Peer::Party1].into_iter();
-    all.filter(|peer| keystore.join("enclaves").join(peer.name()).exists())
-        .collect()
+    roles(keystore).into_iter().filter_map(Role::peer).collect()
+}
+
+/// The ends of links that a keystore has an enclave for.
+pub fn roles(keystore: &Path) -> Vec<Role> {
+    let has_enclave = |role: &Role| keystore.join("enclaves").join(role.name()).exists();
+    Role::ALL.into_iter().filter(has_enclave).collect()
+}
+
+/// What users call the host of a role: the client's is `lab`, and the others have their node's name.
+pub fn host_name(role: Role) -> &'static str {
+    HOSTS[role as usize]
+}
+
+/// The role whose host has this name.
+pub fn host_named(name: &str) -> Option<Role> {
+    Role::ALL.into_iter().find(|&role| host_name(role) == name)
+}
+
+pub(crate) fn owner_link_folder(keystore: &Path, me: Role) -> PathBuf {
+    keystore.join(policy::Enclave::OwnerLinks(me).folder())
 }
 
 impl Validity {
@@ -103,51 +152,40 @@ impl Validity {
     }
 
     /// Whether `holder`'s certificate is valid by `judge`'s clock.
-    pub(crate) fn check(self, holder: Peer, judge: Peer, clock: i64) -> Result<(), Fault> {
+    pub(crate) fn check(self, holder: Role, judge: Role, clock: i64) -> Result<(), LinkFault> {
         let Validity { from, until } = self;
-        if clock >= until {
-            Err(Fault::Expired {
+        if (from..until).contains(&clock) {
+            return Ok(());
+        }
+        Err(match holder.peer().zip(judge.peer()) {
+            Some((holder, judge)) if clock >= until => Fault::Expired {
                 holder,
                 until,
                 judge,
                 clock,
-            })
-        } else if clock < from {
-            Err(Fault::NotYetValid {
+            }
+            .into(),
+            Some((holder, judge)) => Fault::NotYetValid {
                 holder,
                 from,
                 judge,
                 clock,
-            })
-        } else {
-            Ok(())
-        }
+            }
+            .into(),
+            None => LinkFault::OutsideDates {
+                holder,
+                from,
+                until,
+                judge,
+                clock,
+            },
+        })
     }
 
     fn within(self, other: Validity) -> Validity {
         Validity {
             from: self.from.max(other.from),
             until: self.until.min(other.until),
-        }
-    }
-}
-
-impl Enclave {
-    const ALL: [Enclave; 5] = [
-        Enclave::Hardware,
-        Enclave::Node(Peer::Client),
-        Enclave::Operator,
-        Enclave::Node(Peer::Party0),
-        Enclave::Node(Peer::Party1),
-    ];
-
-    /// Its folder, and its certificate's common name. SROS 2 would put a slash first, but Cyclone
-    /// splits subject names at slashes.
-    fn name(self) -> &'static str {
-        match self {
-            Enclave::Hardware => "hardware",
-            Enclave::Node(peer) => peer.name(),
-            Enclave::Operator => "operator",
         }
     }
 }

@@ -5,12 +5,19 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use splitloop_common::{Frame, Role};
+
 use super::greet::{Resolver, greet};
-use super::route::{Route, start_participant};
-use super::{MAX_DATAGRAM, TICK, handshake_failed, socket};
-use crate::card::Card;
+use super::route::{Endpoint, Route};
+use super::{MAX_DATAGRAM, RETRY, handshake_failed, socket};
+use crate::Address;
+use crate::dds::{FIRST_ROUTE, Participant};
+use crate::error::OpenError;
+use crate::fault::{Fault, LinkFault};
+use crate::greeting::Greeting;
 use crate::hub::Hub;
-use crate::{Address, Fault};
+use crate::link::Link;
+use crate::status::Status;
 
 /// After this silence, ask whether the peer has restarted.
 const ASK_AFTER: Duration = Duration::from_millis(500);
@@ -20,78 +27,84 @@ const GIVE_UP_AFTER: Duration = Duration::from_secs(2);
 const FIRST_PATIENCE: Duration = Duration::from_millis(1500);
 const MAX_PATIENCE: Duration = Duration::from_secs(8);
 
-/// Keeps one link connected until the hub stops.
-pub(crate) fn dial(hub: &Arc<Hub>, slot: usize, address: Address) {
-    let link = &hub.links[slot];
+/// Keeps the link to `peer` connected until the hub stops.
+pub(crate) fn dial(hub: &Hub, peer: Role, address: Address) {
+    let Some(link) = hub.link(peer) else { return };
     let mut resolver = Resolver::new(address);
     let mut patience = FIRST_PATIENCE;
     while !hub.is_stopping() {
-        let fault = match greet(hub, link.peer, &mut resolver) {
-            Ok((outer, theirs)) => {
-                link.note_attempt();
-                let ended = connect(hub, slot, &outer, theirs.instance, patience);
+        let fault = match greet(hub, peer, &mut resolver) {
+            Ok((socket, theirs)) => {
+                link.update(Status::note_attempt);
+                let ended = connect(hub, link, Arc::new(socket), theirs.instance, patience);
                 link.detach();
-                ended.unwrap_or_else(|error| Fault::Local(format!("{error:#}")))
+                ended.unwrap_or_else(|error| Fault::Local(error.to_string()).into())
+            }
+            // The address that stayed silent is only the tunnel's entrance.
+            Err(LinkFault::General(Fault::NoAnswer(_))) if peer == Role::Owner => {
+                LinkFault::NoTunnel
             }
             Err(fault) => fault,
         };
         patience = match fault {
-            Fault::HandshakeFailed(_) => MAX_PATIENCE.min(patience * 3 / 2),
+            LinkFault::General(Fault::HandshakeFailed(_)) => MAX_PATIENCE.min(patience * 3 / 2),
             _ => FIRST_PATIENCE,
         };
-        link.note_fault(fault);
+        link.update(|status| status.fault = fault);
         if !hub.is_stopping() {
-            thread::sleep(TICK);
+            thread::sleep(RETRY);
         }
     }
 }
 
 /// Relays for one participant, and returns why that ended.
 fn connect(
-    hub: &Arc<Hub>,
-    slot: usize,
-    outer: &UdpSocket,
+    hub: &Hub,
+    link: &Link,
+    socket: Arc<UdpSocket>,
     instance: u64,
     patience: Duration,
-) -> anyhow::Result<Fault> {
-    let link = &hub.links[slot];
-    let port = outer.local_addr()?.port();
-    let mut route = Route::new(start_participant(hub, slot)?);
+) -> Result<LinkFault, OpenError> {
+    let route = Arc::new(Route::new(FIRST_ROUTE, socket.clone(), socket.peer_addr()?));
+    let outgoing = route.clone();
+    let participant =
+        Participant::open(&link.plan(), Box::new(move |_, parts| outgoing.send(parts)));
+    let participant = Arc::new(participant?);
+    link.attach(participant.clone());
+    let endpoint = Endpoint {
+        hub,
+        link,
+        participant: &participant,
+    };
     let mut buffer = vec![0; MAX_DATAGRAM];
-    let (start, mut due) = (Instant::now(), Instant::now());
+    let mut frame = Frame::buffer();
+    let start = Instant::now();
     while !hub.is_stopping() {
-        if Instant::now() >= due {
-            match link.silence() {
+        if hub.until_ping(link).is_zero() {
+            match link.look(Status::silence) {
                 None if start.elapsed() > patience => return Ok(handshake_failed(link.domain)),
-                Some(silence) if silence > GIVE_UP_AFTER => return Ok(Fault::Silent),
+                Some(silence) if silence > GIVE_UP_AFTER => break,
                 Some(silence) if silence > ASK_AFTER => {
                     // Best effort, as everything on this socket is.
-                    let _ = outer.send(&hub.card(link.peer, port).encode());
+                    let _ = socket.send(&hub.greeting(link.peer).encode());
                 }
                 _ => {}
             }
-            due = Instant::now() + hub.ping(slot);
+            hub.ping(link, &mut frame);
         }
-        let wait = TICK.min(due.saturating_duration_since(Instant::now()));
-        let ready = socket::ready([outer, &route.inner], wait);
-        if ready[1] {
-            route.forward(&mut buffer, |datagram| outer.send(datagram));
-        }
-        if ready[0]
-            && let Ok(length) = outer.recv(&mut buffer)
-        {
-            match Card::decode(&buffer[..length]) {
-                // A card proves nothing, so it cannot end a connection that works.
-                Some(card) if card.instance != instance && link.silence() > Some(ASK_AFTER) => {
-                    return Ok(Fault::Silent);
-                }
-                Some(_) => {}
-                None => route.deliver(&mut buffer[..length], false),
+        let Some((length, _)) = socket::receive(&socket, &mut buffer, hub.until_ping(link)) else {
+            continue;
+        };
+        match Greeting::decode(&buffer[..length]) {
+            // A greeting proves nothing, so it cannot end a connection that works.
+            Some(theirs)
+                if theirs.instance != instance && link.look(Status::silence) > Some(ASK_AFTER) =>
+            {
+                break;
             }
+            Some(_) => {}
+            None => route.deliver(&mut buffer[..length], &endpoint, &mut frame),
         }
     }
-    // Pass on the participant's goodbye, so that the peer need not wait out its lease.
-    link.detach();
-    while route.forward(&mut buffer, |datagram| outer.send(datagram)) {}
-    Ok(Fault::Silent)
+    Ok(Fault::Silent.into())
 }

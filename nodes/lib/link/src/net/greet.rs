@@ -1,4 +1,4 @@
-//! Finding a party: looking up its name, and exchanging cards at each of its addresses.
+//! Finding a party: looking up its name, and exchanging greetings at each of its addresses.
 
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs, UdpSocket};
@@ -6,12 +6,14 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use splitloop_common::Peer;
+use rustix::event::{PollFd, PollFlags};
+use splitloop_common::Role;
 
-use super::{TICK, socket};
-use crate::card::{Card, Kind};
+use super::{RETRY, socket};
+use crate::Address;
+use crate::fault::{Fault, LinkFault};
+use crate::greeting::{Greeting, Kind};
 use crate::hub::Hub;
-use crate::{Address, Fault, Settings};
 
 /// How long one set of sockets is tried, and so the longest round trip that can connect.
 const ROUND: Duration = Duration::from_secs(1);
@@ -49,7 +51,7 @@ impl Resolver {
             pending
         });
         let unknown = |cause: String| Err(Fault::UnknownHost { host, cause });
-        match pending.recv_timeout(TICK) {
+        match pending.recv_timeout(RETRY) {
             Ok(Ok(found)) => self.known = Ok(found),
             Ok(Err(error)) if self.known.is_err() => self.known = unknown(error.to_string()),
             Err(RecvTimeoutError::Timeout) => self.pending = Some(pending),
@@ -59,40 +61,43 @@ impl Resolver {
     }
 }
 
-/// Greets every address of a party at once, for one round. Returns the first that fits, with its card.
+/// Greets every address of a peer at once, for one round. Returns a socket to the first that fits,
+/// and its answer.
 pub(super) fn greet(
     hub: &Hub,
-    peer: Peer,
+    peer: Role,
     resolver: &mut Resolver,
-) -> Result<(UdpSocket, Card), Fault> {
+) -> Result<(UdpSocket, Greeting), LinkFault> {
     let addresses = resolver.addresses()?;
-    let hello = |port| hub.card(peer, port);
-    exchange(&resolver.address, &addresses, hello, || hub.is_stopping())
+    exchange(&resolver.address, &addresses, hub.greeting(peer), || {
+        hub.is_stopping()
+    })
 }
 
-/// Greets this host's own party, as the lab would.
-pub(crate) fn check_listener(hub: &Hub, settings: &Settings) -> Result<(), Fault> {
-    let Some(mut bound) = hub.me.index().map(|index| settings.listen(index)) else {
-        return Ok(());
-    };
+/// Greets this host's own party, as `caller` would.
+pub(crate) fn check_listener(
+    hub: &Hub,
+    mut bound: SocketAddr,
+    caller: Role,
+) -> Result<(), LinkFault> {
     if bound.ip().is_unspecified() {
         bound.set_ip(Ipv4Addr::LOCALHOST.into());
     }
     let address = Address::new(&bound.ip().to_string(), bound.port()).map_err(Fault::Local)?;
-    let hello = |port| Card {
-        from: Peer::Client,
+    let ours = Greeting {
+        from: caller,
         to: hub.me,
-        ..hub.card(Peer::Client, port)
+        ..hub.greeting(caller)
     };
-    exchange(&address, &[bound], hello, || false).map(drop)
+    exchange(&address, &[bound], ours, || false).map(drop)
 }
 
 fn exchange(
     address: &Address,
     addresses: &[SocketAddr],
-    hello: impl Fn(u16) -> Card,
+    ours: Greeting,
     is_stopping: impl Fn() -> bool,
-) -> Result<(UdpSocket, Card), Fault> {
+) -> Result<(UdpSocket, Greeting), LinkFault> {
     let unreachable = |error: io::Error| match error.kind() {
         ErrorKind::ConnectionRefused => Fault::ClosedPort(address.clone()),
         _ => Fault::Unreachable {
@@ -103,9 +108,9 @@ fn exchange(
     let mut faults = Vec::new();
     let mut calls = Vec::new();
     for &address in addresses.iter().take(MAX_ADDRESSES) {
-        match socket::connect(address).and_then(|socket| Ok((socket.local_addr()?, socket))) {
-            Ok((own, socket)) => calls.push((socket, hello(own.port()))),
-            Err(error) => faults.push(unreachable(error)),
+        match socket::connect(address) {
+            Ok(socket) => calls.push(socket),
+            Err(error) => faults.push(unreachable(error).into()),
         }
     }
     let (start, mut due) = (Instant::now(), Instant::now());
@@ -113,10 +118,10 @@ fn exchange(
     while !calls.is_empty() && start.elapsed() < ROUND && !is_stopping() {
         let is_due = Instant::now() >= due;
         if is_due {
-            due = Instant::now() + TICK;
+            due = Instant::now() + RETRY;
         }
         for index in (0..calls.len()).rev() {
-            let (socket, ours) = &calls[index];
+            let socket = &calls[index];
             let sent = if is_due {
                 socket.send(&ours.encode())
             } else {
@@ -124,32 +129,39 @@ fn exchange(
             };
             let fault = match sent.and_then(|_| socket.recv(&mut buffer)) {
                 Ok(length) => {
-                    match Card::decode(&buffer[..length]).filter(|card| card.kind == Kind::Answer) {
+                    match Greeting::decode(&buffer[..length])
+                        .filter(|theirs| theirs.kind == Kind::Answer)
+                    {
                         Some(theirs) => match ours.check(&theirs) {
-                            Ok(()) => return Ok((calls.swap_remove(index).0, theirs)),
+                            Ok(()) => return Ok((calls.swap_remove(index), theirs)),
                             Err(fault) => fault,
                         },
                         None => continue,
                     }
                 }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => continue,
-                Err(error) => unreachable(error),
+                Err(error) => unreachable(error).into(),
             };
             faults.push(fault);
             calls.swap_remove(index);
         }
         if !calls.is_empty() {
-            let sockets = calls.iter().map(|(socket, _)| socket);
-            socket::ready(sockets, due.saturating_duration_since(Instant::now()));
+            let sockets = calls
+                .iter()
+                .map(|socket| PollFd::new(socket, PollFlags::IN));
+            socket::wait(
+                &mut Vec::from_iter(sockets),
+                due.saturating_duration_since(Instant::now()),
+            );
         }
     }
-    let silence = Fault::NoAnswer(address.clone());
+    let silence = LinkFault::from(Fault::NoAnswer(address.clone()));
     faults.extend(calls.first().map(|_| silence.clone()));
     // Of several addresses, the one that got furthest says most.
-    let progress = |fault: &Fault| match fault {
-        Fault::Unreachable { .. } => 0,
-        Fault::NoAnswer(_) => 1,
-        Fault::ClosedPort(_) => 2,
+    let progress = |fault: &LinkFault| match fault {
+        LinkFault::General(Fault::Unreachable { .. }) => 0,
+        LinkFault::General(Fault::NoAnswer(_)) => 1,
+        LinkFault::General(Fault::ClosedPort(_)) => 2,
         _ => 3,
     };
     Err(faults.into_iter().max_by_key(progress).unwrap_or(silence))

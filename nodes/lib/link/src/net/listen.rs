@@ -1,70 +1,89 @@
-//! A party's one open port, which serves everyone who dials it.
+//! One open port, which serves everyone who calls it.
 
+use std::io::{self, IoSlice};
 use std::net::{SocketAddr, UdpSocket};
-use std::sync::Arc;
+use std::sync::{Arc, RwLock};
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use splitloop_common::{Frame, Role};
 
-use super::route::{Route, start_participant};
-use super::{MAX_DATAGRAM, TICK, handshake_failed, socket};
-use crate::card::{Card, Kind};
-use crate::hub::{Hub, dials};
-use crate::{Fault, dds};
+use super::route::{Endpoint, Route};
+use super::{LONGEST_SLEEP, MAX_DATAGRAM, handshake_failed, socket};
+use crate::dds::{self, FIRST_ROUTE, Participant};
+use crate::error::OpenError;
+use crate::greeting::{Greeting, Kind};
+use crate::hub::Hub;
+use crate::link::calls;
+use crate::locks::{read, write};
+use crate::status::Status;
 
 const MAX_CALLERS: usize = 32;
-/// A caller that has sent nothing for this long has gone, or has dialled again from another port.
+/// A caller that has sent nothing for this long has gone, or has called again from another port.
 const FORGET_AFTER: Duration = Duration::from_secs(6);
 /// A caller that is still not in after this long has failed the handshake.
 const HANDSHAKE: Duration = Duration::from_millis(1200);
 
 pub(crate) struct Listener {
-    outer: UdpSocket,
-    port: u16,
+    socket: Arc<UdpSocket>,
     served: Vec<Served>,
     callers: Vec<Caller>,
+    /// The number of the newest route.
+    last_route: u16,
+    frame: Frame,
 }
 
-/// A link that is dialled from its other end. Its participant lasts as long as the node.
+/// A link that is called from its other end. Its participant lasts as long as the node.
 struct Served {
-    slot: usize,
-    cyclone: SocketAddr,
-    /// Never read again. It is kept so that no other program gets the announcements.
-    _announcements: UdpSocket,
-    ping_due: Instant,
+    peer: Role,
+    participant: Arc<Participant>,
+    /// The routes of this link's callers, for whichever thread sends.
+    routes: Arc<RwLock<Vec<Arc<Route>>>>,
     /// When to blame the handshake, if the link is not up by then.
     verdict_due: Option<Instant>,
 }
 
 struct Caller {
     address: SocketAddr,
-    slot: usize,
-    route: Route,
-    is_direct: bool,
+    /// Its link's place in `served`.
+    served: usize,
+    route: Arc<Route>,
     heard_at: Instant,
 }
 
 impl Listener {
-    pub fn open(hub: &Arc<Hub>, address: SocketAddr) -> anyhow::Result<Listener> {
-        let outer = socket::bind(address)
-            .with_context(|| format!("{} cannot listen on UDP {address}", hub.me))?;
+    pub fn open(hub: &Hub, address: SocketAddr) -> Result<Listener, OpenError> {
+        let me = hub.me;
+        let socket =
+            socket::bind(address).map_err(|cause| OpenError::Listen { me, address, cause })?;
         let mut served = Vec::new();
-        for slot in (0..2).filter(|&slot| !dials(hub.me, hub.links[slot].peer)) {
-            let announcements = start_participant(hub, slot)?;
+        for link in hub.links.iter().filter(|link| !calls(me, link.peer)) {
+            let routes = Arc::<RwLock<Vec<Arc<Route>>>>::default();
+            let known = routes.clone();
+            let send = move |number, parts: &[IoSlice]| {
+                if let Some(route) = read(&known).iter().find(|route| route.number == number) {
+                    route.send(parts);
+                }
+            };
+            let participant = Arc::new(Participant::open(&link.plan(), Box::new(send))?);
+            link.attach(participant.clone());
             served.push(Served {
-                slot,
-                cyclone: announcements.peer_addr()?,
-                _announcements: announcements,
-                ping_due: Instant::now(),
+                peer: link.peer,
+                participant,
+                routes,
                 verdict_due: None,
             });
         }
         Ok(Listener {
-            outer,
-            port: address.port(),
+            socket: Arc::new(socket),
             served,
             callers: Vec::new(),
+            last_route: FIRST_ROUTE,
+            frame: Frame::buffer(),
         })
+    }
+
+    pub fn address(&self) -> io::Result<SocketAddr> {
+        self.socket.local_addr()
     }
 
     /// Relays until the hub stops.
@@ -72,21 +91,7 @@ impl Listener {
         let mut buffer = vec![0; MAX_DATAGRAM];
         while !hub.is_stopping() {
             let wait = self.keep_time(hub);
-            let inner = self.callers.iter().map(|caller| &caller.route.inner);
-            let ready = socket::ready([&self.outer].into_iter().chain(inner), wait);
-            for (caller, _) in self
-                .callers
-                .iter_mut()
-                .zip(&ready[1..])
-                .filter(|(_, is)| **is)
-            {
-                let address = caller.address;
-                let send = |datagram: &[u8]| self.outer.send_to(datagram, address);
-                caller.route.forward(&mut buffer, send);
-            }
-            if ready[0]
-                && let Ok((length, from)) = self.outer.recv_from(&mut buffer)
-            {
+            if let Some((length, from)) = socket::receive(&self.socket, &mut buffer, wait) {
                 self.receive(hub, from, &mut buffer[..length]);
             }
         }
@@ -95,83 +100,138 @@ impl Listener {
     /// Does what is due, and says how long nothing else is.
     fn keep_time(&mut self, hub: &Hub) -> Duration {
         let now = Instant::now();
-        self.callers
-            .retain(|caller| now - caller.heard_at < FORGET_AFTER);
-        let mut wait = TICK;
-        for served in &mut self.served {
-            let link = &hub.links[served.slot];
-            if now >= served.ping_due {
-                served.ping_due = now + hub.ping(served.slot);
+        while let Some(gone) = self
+            .callers
+            .iter()
+            .position(|caller| now - caller.heard_at > FORGET_AFTER)
+        {
+            self.forget(gone);
+        }
+        let mut wait = LONGEST_SLEEP;
+        for (index, served) in self.served.iter_mut().enumerate() {
+            let Some(link) = hub.link(served.peer) else {
+                continue;
+            };
+            if served.verdict_due.take_if(|due| now >= *due).is_some() && !link.look(Status::is_up)
+            {
+                link.update(|status| status.fault = handshake_failed(link.domain));
             }
-            if served.verdict_due.take_if(|due| now >= *due).is_some() && !link.is_up() {
-                link.note_fault(handshake_failed(link.domain));
+            if self.callers.iter().any(|caller| caller.served == index) {
+                if hub.until_ping(link).is_zero() {
+                    hub.ping(link, &mut self.frame);
+                }
+                wait = wait.min(hub.until_ping(link));
             }
-            wait = wait.min(served.ping_due - now);
         }
         wait
     }
 
     fn receive(&mut self, hub: &Hub, from: SocketAddr, datagram: &mut [u8]) {
-        match Card::decode(datagram) {
+        match Greeting::decode(datagram) {
             Some(theirs) if theirs.kind == Kind::Answer => {}
             Some(theirs) => {
-                let ours = Card {
+                let ours = Greeting {
                     kind: Kind::Answer,
-                    ..hub.card(theirs.from, self.port)
+                    ..hub.greeting(theirs.from)
                 };
                 self.admit(hub, from, &ours, &theirs);
                 // Best effort: the caller asks again.
-                let _ = self.outer.send_to(&ours.encode(), from);
+                let _ = self.socket.send_to(&ours.encode(), from);
             }
             None => {
-                if let Some(caller) = self.callers.iter_mut().find(|c| c.address == from) {
-                    caller.heard_at = Instant::now();
-                    caller.route.deliver(datagram, caller.is_direct);
+                let Some(caller) = self
+                    .callers
+                    .iter_mut()
+                    .find(|caller| caller.address == from)
+                else {
+                    return;
+                };
+                caller.heard_at = Instant::now();
+                let Served {
+                    peer, participant, ..
+                } = &self.served[caller.served];
+                if let Some(link) = hub.link(*peer) {
+                    let endpoint = Endpoint {
+                        hub,
+                        link,
+                        participant,
+                    };
+                    caller.route.deliver(datagram, &endpoint, &mut self.frame);
                 }
             }
         }
     }
 
     /// Gives a caller a route to its link's participant, where DDS Security decides the rest.
-    fn admit(&mut self, hub: &Hub, from: SocketAddr, ours: &Card, theirs: &Card) {
-        let slot = hub.slot(theirs.from);
-        let Some(served) = self.served.iter_mut().find(|s| Some(s.slot) == slot) else {
+    fn admit(&mut self, hub: &Hub, from: SocketAddr, ours: &Greeting, theirs: &Greeting) {
+        let served = self
+            .served
+            .iter()
+            .position(|served| served.peer == theirs.from);
+        let (Some(served), Some(link)) = (served, hub.link(theirs.from)) else {
             return;
         };
-        let link = &hub.links[served.slot];
-        let is_news = theirs.kind == Kind::Call && !link.is_up();
+        let is_news = theirs.kind == Kind::Call && !link.look(Status::is_up);
         match ours.check(theirs) {
-            Err(fault) if is_news => return link.note_fault(fault),
+            Err(fault) if is_news => return link.update(|status| status.fault = fault),
             Err(_) => return,
             Ok(()) => {}
         }
-        let is_known = |caller: &Caller| (caller.address, caller.slot) == (from, served.slot);
-        if self.callers.iter().any(is_known) {
-            return;
+        match self
+            .callers
+            .iter()
+            .position(|caller| caller.address == from)
+        {
+            Some(known) if self.callers[known].served == served => return,
+            Some(known) => self.forget(known),
+            None => {}
         }
-        self.callers.retain(|caller| caller.address != from);
         if self.callers.len() == MAX_CALLERS {
             // Strangers push out each other, and never a peer that is in.
-            let is_idle = |c: &Caller| !c.route.is_authenticated;
-            let Some(oldest) = self.callers.iter().position(is_idle) else {
-                return;
-            };
-            self.callers.remove(oldest);
+            match self
+                .callers
+                .iter()
+                .position(|caller| !caller.route.is_authenticated())
+            {
+                Some(oldest) => self.forget(oldest),
+                None => return,
+            }
         }
-        match Route::to(served.cyclone) {
-            Ok(route) => self.callers.push(Caller {
-                address: from,
-                slot: served.slot,
-                route,
-                is_direct: from.ip().to_canonical().is_loopback() && from.port() == theirs.port,
-                heard_at: Instant::now(),
-            }),
-            Err(error) => return link.note_fault(Fault::Local(error.to_string())),
-        }
-        if is_news && served.verdict_due.is_none() {
+        let route = Arc::new(Route::new(self.unused_route(), self.socket.clone(), from));
+        write(&self.served[served].routes).push(route.clone());
+        self.callers.push(Caller {
+            address: from,
+            served,
+            route,
+            heard_at: Instant::now(),
+        });
+        let verdict_due = &mut self.served[served].verdict_due;
+        if is_news && verdict_due.is_none() {
             dds::take_complaint(link.domain);
-            link.note_attempt();
-            served.verdict_due = Some(Instant::now() + HANDSHAKE);
+            link.update(Status::note_attempt);
+            *verdict_due = Some(Instant::now() + HANDSHAKE);
+        }
+    }
+
+    fn forget(&mut self, index: usize) {
+        let caller = self.callers.remove(index);
+        let mut routes = write(&self.served[caller.served].routes);
+        routes.retain(|route| route.number != caller.route.number);
+    }
+
+    /// Numbers come round again as late as possible, since DDS remembers one for its lease.
+    fn unused_route(&mut self) -> u16 {
+        loop {
+            self.last_route = self.last_route.wrapping_add(1);
+            let number = self.last_route;
+            if number > FIRST_ROUTE
+                && self
+                    .callers
+                    .iter()
+                    .all(|caller| caller.route.number != number)
+            {
+                return number;
+            }
         }
     }
 }

@@ -1,82 +1,73 @@
-//! The path between the local participant and one remote socket.
+//! The way between a local participant and one remote socket.
 
-use std::io;
+use std::io::IoSlice;
 use std::net::{SocketAddr, UdpSocket};
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
-use anyhow::Context;
+use socket2::{SockAddr, SockRef};
+use splitloop_common::Frame;
 
-use super::{rtps, socket};
+use super::rtps;
+use crate::dds::Participant;
 use crate::hub::Hub;
+use crate::link::Link;
 
 /// Cyclone waits a fixed second before it repeats a lost handshake message, so a route sends this
 /// many of its first datagrams twice. DDS drops the copies.
 const DOUBLED: u32 = 100;
 
-/// Sending is best effort throughout: a datagram that does not leave is one more that was lost.
 pub(super) struct Route {
-    /// To Cyclone, this socket is the peer.
-    pub inner: UdpSocket,
-    pub is_authenticated: bool,
-    sent: u32,
-}
-
-/// Gives a link a participant. Returns the socket that it announces itself to, connected to it.
-pub(super) fn start_participant(hub: &Arc<Hub>, slot: usize) -> anyhow::Result<UdpSocket> {
-    let inner = socket::loopback().context("cannot open a socket on 127.0.0.1")?;
-    hub.attach(slot, inner.local_addr()?)?;
-    // Cyclone picks its own port, which its first announcement shows.
-    socket::ready([&inner], Duration::from_secs(5));
-    let (_, cyclone) = inner
-        .peek_from(&mut [0])
-        .context("DDS did not announce itself")?;
-    inner.connect(cyclone)?;
-    Ok(inner)
+    /// How the participant refers to it.
+    pub number: u16,
+    socket: Arc<UdpSocket>,
+    to: SockAddr,
+    is_authenticated: AtomicBool,
+    sent: AtomicU32,
 }
 
 impl Route {
-    pub fn new(inner: UdpSocket) -> Route {
+    pub fn new(number: u16, socket: Arc<UdpSocket>, to: SocketAddr) -> Route {
         Route {
-            inner,
-            is_authenticated: false,
-            sent: 0,
+            number,
+            socket,
+            to: to.into(),
+            is_authenticated: AtomicBool::new(false),
+            sent: AtomicU32::new(0),
         }
     }
 
-    pub fn to(cyclone: SocketAddr) -> io::Result<Route> {
-        let inner = socket::loopback()?;
-        inner.connect(cyclone)?;
-        Ok(Route::new(inner))
+    /// Whether DDS Security has let somebody in by this route.
+    pub fn is_authenticated(&self) -> bool {
+        self.is_authenticated.load(Ordering::Relaxed)
     }
 
-    /// Hands a datagram from the network to Cyclone. If `is_direct`, the sender is on this machine
-    /// and keeps its addresses, so that the two participants go on without the relay.
-    pub fn deliver(&self, datagram: &mut [u8], is_direct: bool) {
+    /// Sends a datagram of the participant's. One that does not leave is one more that was lost.
+    pub fn send(&self, parts: &[IoSlice]) {
+        if !self.is_authenticated() && rtps::is_encrypted(parts) {
+            self.is_authenticated.store(true, Ordering::Relaxed);
+        }
+        let socket = SockRef::from(&*self.socket);
+        let _ = socket.send_to_vectored(parts, &self.to);
+        if self.sent.load(Ordering::Relaxed) < DOUBLED {
+            self.sent.fetch_add(1, Ordering::Relaxed);
+            let _ = socket.send_to_vectored(parts, &self.to);
+        }
+    }
+
+    /// Hands a datagram from the network to the participant, and its samples to the hub.
+    pub fn deliver(&self, datagram: &mut [u8], to: &Endpoint, frame: &mut Frame) {
         if rtps::is_rtps(datagram) {
-            if !is_direct {
-                rtps::blank_locators(datagram);
-            }
-            let _ = self.inner.send(datagram);
+            rtps::blank_locators(datagram);
+            let on_sample = |sample: &[u8]| to.hub.receive(to.link, sample, frame);
+            to.participant.receive(self.number, datagram, on_sample);
         }
     }
+}
 
-    /// Passes on one datagram from Cyclone, and says whether there was one.
-    pub fn forward(
-        &mut self,
-        buffer: &mut [u8],
-        send: impl Fn(&[u8]) -> io::Result<usize>,
-    ) -> bool {
-        let Ok(length) = self.inner.recv(buffer) else {
-            return false;
-        };
-        let datagram = &buffer[..length];
-        self.is_authenticated |= rtps::is_encrypted(datagram);
-        let _ = send(datagram);
-        if self.sent < DOUBLED {
-            self.sent += 1;
-            let _ = send(datagram);
-        }
-        true
-    }
+/// Where a route's datagrams go on this host.
+pub(super) struct Endpoint<'a> {
+    pub hub: &'a Hub,
+    pub link: &'a Link,
+    pub participant: &'a Participant,
 }

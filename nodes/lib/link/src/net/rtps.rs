@@ -1,10 +1,12 @@
 //! The little that the relay reads of RTPS (OMG DDSI-RTPS 2.5, section 9.4).
 
+use std::io::IoSlice;
+
 const HEADER: usize = 20;
 const DATA: u8 = 0x15;
 /// The first submessage of a message that DDS Security has encrypted.
 const SRTPS_PREFIX: u8 = 0x33;
-const ANNOUNCER: [u8; 4] = [0x00, 0x01, 0x00, 0xc2];
+pub(crate) const ANNOUNCER: [u8; 4] = [0x00, 0x01, 0x00, 0xc2];
 const PID_SENTINEL: usize = 0x01;
 /// The default and discovery locators, unicast and multicast.
 const PID_LOCATORS: [usize; 4] = [0x31, 0x32, 0x33, 0x48];
@@ -14,13 +16,13 @@ pub(super) fn is_rtps(datagram: &[u8]) -> bool {
 }
 
 /// Cyclone sends such messages only to a peer that it has authenticated.
-pub(super) fn is_encrypted(datagram: &[u8]) -> bool {
-    datagram.get(HEADER) == Some(&SRTPS_PREFIX)
+pub(super) fn is_encrypted(parts: &[IoSlice]) -> bool {
+    parts.iter().flat_map(|part| part.iter()).nth(HEADER) == Some(&SRTPS_PREFIX)
 }
 
 /// Turns the addresses in a participant's announcement into padding. Given none, Cyclone answers to
 /// where the announcement came from. Announcements are the one message that nothing signs.
-pub(super) fn blank_locators(datagram: &mut [u8]) {
+pub(crate) fn blank_locators(datagram: &mut [u8]) {
     let mut rest = datagram.get_mut(HEADER..).unwrap_or_default();
     while let Some((&mut [kind, flags, a, b], tail)) = rest.split_first_chunk_mut() {
         let little_endian = flags & 1 != 0;
@@ -70,13 +72,10 @@ fn number(bytes: [u8; 2], little_endian: bool) -> usize {
 }
 
 #[cfg(test)]
-mod tests {
-    use rand::{SeedableRng, rngs::StdRng};
-
+pub(crate) mod tests {
     use super::*;
-    use crate::testing::mutate;
 
-    fn message(writer: [u8; 4], id: u8) -> Vec<u8> {
+    pub(crate) fn message(writer: [u8; 4], id: u8) -> Vec<u8> {
         let list = [&[0, 3, 0, 0, id, 0, 24, 0][..], &[9; 24], &[1, 0, 0, 0]].concat();
         let body = [&[0, 0, 16, 0][..], &[0; 4], &writer, &[0; 8], &list].concat();
         let timestamp = [0x09, 1, 8, 0, 1, 2, 3, 4, 5, 6, 7, 8];
@@ -94,16 +93,6 @@ mod tests {
         assert_eq!(blanked(message(ANNOUNCER, 0x32)), message(ANNOUNCER, 0));
         for other in [message(ANNOUNCER, 0x50), message([0, 0, 1, 3], 0x32)] {
             assert_eq!(blanked(other.clone()), other);
-        }
-    }
-
-    #[test]
-    fn fuzzed_datagrams_only_ever_gain_zeros() {
-        let mut rng = StdRng::seed_from_u64(4);
-        for _ in 0..100_000 {
-            let before = mutate(&mut rng, message(ANNOUNCER, 0x31));
-            let after = blanked(before.clone());
-            assert!(before.iter().zip(after).all(|(&b, a)| a == b || a == 0));
         }
     }
 }

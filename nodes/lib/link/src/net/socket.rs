@@ -1,12 +1,10 @@
-//! Non-blocking UDP sockets, and waiting on several at once.
-
-#![allow(unsafe_code)]
+//! Non-blocking UDP sockets, and waiting on them.
 
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
-use std::os::fd::AsRawFd;
 use std::time::Duration;
 
+use rustix::event::{PollFd, PollFlags, poll};
 use socket2::{Domain, Socket, Type};
 
 /// Room for a burst of large frames. The kernel grants at most `net.core.rmem_max`.
@@ -30,10 +28,6 @@ pub(super) fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
     Ok(socket.into())
 }
 
-pub(super) fn loopback() -> io::Result<UdpSocket> {
-    bind((Ipv4Addr::LOCALHOST, 0).into())
-}
-
 /// A socket that hears only `address`, and learns when its port is closed.
 pub(super) fn connect(address: SocketAddr) -> io::Result<UdpSocket> {
     let socket = bind(match address {
@@ -44,20 +38,17 @@ pub(super) fn connect(address: SocketAddr) -> io::Result<UdpSocket> {
     Ok(socket)
 }
 
-/// Waits, and says for each socket whether it has a datagram or an error to read.
-pub(super) fn ready<'a>(
-    sockets: impl IntoIterator<Item = &'a UdpSocket>,
+/// The next datagram's length and source, if one comes in time. An error counts as none.
+pub(super) fn receive(
+    socket: &UdpSocket,
+    buffer: &mut [u8],
     timeout: Duration,
-) -> Vec<bool> {
-    let watch = |socket: &UdpSocket| libc::pollfd {
-        fd: socket.as_raw_fd(),
-        events: libc::POLLIN,
-        revents: 0,
-    };
-    let mut watched: Vec<_> = sockets.into_iter().map(watch).collect();
-    let milliseconds = timeout.as_micros().div_ceil(1000) as libc::c_int;
-    // SAFETY: the pointer and length are those of the vector. A failure, such as a signal, leaves
-    // every `revents` zero, which reads as a time-out.
-    unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, milliseconds) };
-    watched.iter().map(|socket| socket.revents != 0).collect()
+) -> Option<(usize, SocketAddr)> {
+    wait(&mut [PollFd::new(socket, PollFlags::IN)], timeout);
+    socket.recv_from(buffer).ok()
+}
+
+/// Waits until one of the sockets has a datagram or an error to read. A signal may end it early.
+pub(super) fn wait(sockets: &mut [PollFd], timeout: Duration) {
+    let _ = poll(sockets, Some(&timeout.try_into().unwrap_or_default()));
 }

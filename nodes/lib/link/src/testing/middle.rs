@@ -13,7 +13,7 @@ use splitloop_params::Value;
 use super::links::{Client, local_keystore};
 use super::mutate;
 use super::peer::{ECHO, Party, turn, wait_until};
-use crate::hub::lock;
+use crate::locks::lock;
 use crate::{Address, Fault, params_for};
 
 /// A NAT in miniature: each caller gets an outer port of its own.

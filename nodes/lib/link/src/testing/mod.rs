@@ -3,6 +3,7 @@
 mod driver;
 mod links;
 mod middle;
+mod owner;
 mod peer;
 mod strangers;
 

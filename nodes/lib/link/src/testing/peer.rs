@@ -1,4 +1,4 @@
-//! A party in a process of its own, as each end of a link must be.
+//! A node in a process of its own, as each end of a link must be.
 
 use std::io::Read;
 use std::path::Path;
@@ -7,10 +7,10 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
-use splitloop_common::{Frame, Peer};
+use splitloop_common::{Frame, Role};
 
-use crate::hub::lock;
-use crate::{Links, Sender, params_for};
+use crate::locks::lock;
+use crate::{LinkSettings, Links, Sender, params_for};
 
 /// Frames of this kind go back to their sender.
 pub const ECHO: u8 = 1;
@@ -21,7 +21,7 @@ pub const LIMIT: Duration = Duration::from_secs(30);
 pub struct Party(Child);
 
 impl Party {
-    /// Starts this test program again, with only `party` to run.
+    /// Starts this test program again, with only `party` to run. Index 2 is the owner.
     pub fn start(keystore: &Path, index: usize) -> Party {
         let child = Command::new(env::current_exe().unwrap())
             .args([
@@ -73,16 +73,17 @@ fn party() {
     else {
         return;
     };
-    let me = Peer::PARTIES[index.parse::<usize>().unwrap()];
+    let me = Role::ALL[1 + index.parse::<usize>().unwrap()];
     let sender = Arc::new(OnceLock::<Sender>::new());
     let shared = Arc::clone(&sender);
-    let on_frame = move |from, frame: Frame| {
-        let is_next = |peer: &Peer| (*peer == from) == (frame.kind == ECHO);
+    let on_frame = move |from, frame: &Frame| {
+        let is_next = |peer: &Role| (*peer == from) == (frame.kind == ECHO);
         shared
             .wait()
-            .send(me.others().into_iter().find(is_next).unwrap(), &frame);
+            .send_to(me.others().into_iter().find(is_next).unwrap(), frame);
     };
-    let links = Links::open(&params_for(Path::new(&keystore)), me, on_frame).unwrap();
+    let settings = LinkSettings::for_role(&params_for(Path::new(&keystore)), me).unwrap();
+    let links = Links::open_as(&settings, me, on_frame).unwrap();
     sender.get_or_init(|| links.sender());
     // It ends with the test that started it, however that ends.
     std::io::stdin().read_to_end(&mut Vec::new()).unwrap();

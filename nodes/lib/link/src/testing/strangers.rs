@@ -1,82 +1,120 @@
 //! What DDS Security does to those who should not be on a link.
 //!
-//! Every visitor here shows the client's true card, so that it is DDS Security that is tested and
+//! Every visitor here shows the true greeting of the node that it poses as, so that it is DDS Security that is tested and
 //! not the greeting.
 
+use std::io::IoSlice;
 use std::net::UdpSocket;
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use splitloop_common::{Frame, MAX_PAYLOAD, Peer, WIRE_VERSION};
+use openssl::pkey::PKey;
+use openssl::x509::X509;
+use socket2::SockRef;
+use splitloop_common::{Frame, MAX_PAYLOAD, Peer, Role, WIRE_VERSION};
 use tempfile::TempDir;
 
 use super::links::{Client, local_keystore};
 use super::peer::{ECHO, LIMIT, Party, turn, wait_until};
-use crate::dds::{Participant, Plan};
+use crate::dds::{self, FIRST_ROUTE, Participant, Plan};
 use crate::hub::Hub;
 use crate::keystore::{self, Credentials, Existing, Validity};
-use crate::{Deployment, Fault, Settings, cdr, params_for};
+use crate::{Deployment, Fault, LinkSettings, cdr, net, params_for};
 
 /// Several times as long as an honest handshake takes on a busy machine.
-const TRIAL: Duration = Duration::from_secs(3);
+pub const TRIAL: Duration = Duration::from_secs(2);
 
-/// Tries party 1's link to the client, and counts the samples that it gets: the party pings
-/// whoever is let in. Returns early when there is one.
+/// Tries party 1's link to the client. See [`visit_as`].
 fn visit(keys: &Path, credentials: Option<&Credentials>, limit: Duration) -> anyhow::Result<usize> {
-    let settings = Settings::new(&params_for(keys), Peer::Client)?;
-    let hub = Hub::new(&settings, Peer::Client, None)?;
-    let (outer, inner) = (
-        UdpSocket::bind("127.0.0.1:0")?,
-        UdpSocket::bind("127.0.0.1:0")?,
-    );
-    outer.connect(settings.deployment.parties[1].to_string())?;
-    outer.set_read_timeout(Some(Duration::from_millis(100)))?;
-    inner.set_read_timeout(Some(Duration::from_millis(100)))?;
-    let mut buffer = [0; 2048];
-    let hello = hub.card(Peer::Party1, outer.local_addr()?.port()).encode();
+    visit_as(Role::Client, keys, credentials, limit)
+}
+
+/// Tries party 1's link to `role`, and counts the samples that it gets: the party pings whoever is
+/// let in. Returns early when there is one.
+pub fn visit_as(
+    role: Role,
+    keys: &Path,
+    credentials: Option<&Credentials>,
+    limit: Duration,
+) -> anyhow::Result<usize> {
+    let settings = LinkSettings::for_role(&params_for(keys), role)?;
+    let hub = Hub::new(&settings, role, None)?;
+    let socket = UdpSocket::bind("127.0.0.1:0")?;
+    socket.connect(settings.deployment.parties[1].to_string())?;
+    socket.set_read_timeout(Some(Duration::from_millis(100)))?;
+    let mut buffer = vec![0; 1 << 16];
+    let hello = hub.greeting(Role::Party1).encode();
     wait_until(|| {
-        outer
+        socket
             .send(&hello)
-            .and_then(|_| outer.recv(&mut buffer))
+            .and_then(|_| socket.recv(&mut buffer))
             .is_ok()
     });
 
-    let received = Arc::new(AtomicUsize::new(0));
-    let counter = Arc::clone(&received);
-    let count = Box::new(move |_: &[u8]| _ = counter.fetch_add(1, Ordering::Relaxed));
-    let plan = hub.plan(1, inner.local_addr()?);
-    let _participant = match credentials {
+    let outgoing = socket.try_clone()?;
+    let send =
+        Box::new(move |_, parts: &[IoSlice]| _ = SockRef::from(&outgoing).send_vectored(parts));
+    let plan = hub.link(Role::Party1).unwrap().plan();
+    let participant = match credentials {
         Some(Credentials { properties, .. }) => Participant::open(
             &Plan {
                 credentials: properties,
                 ..plan
             },
-            count,
+            send,
         )?,
-        None => Participant::open_unsecured(&plan, count)?,
+        None => Participant::open_unsecured(&plan, send)?,
     };
-    // Once the party has its announcement, the two participants talk directly.
-    let start = Instant::now();
-    while start.elapsed() < limit && received.load(Ordering::Relaxed) == 0 {
-        if let Ok(length) = inner.recv(&mut buffer) {
-            outer.send(&buffer[..length])?;
+    let (start, mut received) = (Instant::now(), 0);
+    while start.elapsed() < limit && received == 0 {
+        if let Ok(length) = socket.recv(&mut buffer) {
+            net::rtps::blank_locators(&mut buffer[..length]);
+            participant.receive(FIRST_ROUTE, &buffer[..length], |_| received += 1);
         }
     }
-    Ok(received.load(Ordering::Relaxed))
+    Ok(received)
 }
 
-/// The credentials of `holder`, with some of the files taken from another enclave.
-fn mixed(holder: &Path, me: Peer, other: &Path, files: &[(&str, &str)]) -> Credentials {
-    let mut credentials = Credentials::load(holder, me).unwrap();
+/// The credentials, with some of the files taken from another enclave.
+pub fn mixed(mut credentials: Credentials, other: &Path, files: &[(&str, &str)]) -> Credentials {
     for (property, file) in files {
         let mut properties = credentials.properties.iter_mut();
         let (_, value) = properties.find(|(name, _)| name == property).unwrap();
         **value = format!("data:,{}", fs::read_to_string(other.join(file)).unwrap());
     }
     credentials
+}
+
+/// The holder signs itself the permissions of another enclave, with the key that the true CA has
+/// certified. Its own DDS is told to trust that key, so it is the peer that has to refuse.
+pub fn with_forged_grant(credentials: Credentials, holder: &str, enclave: &Path) -> Credentials {
+    let grant = fs::read_to_string(enclave.join("permissions.xml")).unwrap();
+    let victim = enclave.file_name().unwrap().to_str().unwrap();
+    let grant = grant.replace(&format!("CN={victim}"), &format!("CN={holder}"));
+    let governance = fs::read_to_string(enclave.join("governance.p7s")).unwrap();
+    let governance =
+        &governance[governance.find("<?xml").unwrap()..governance.find("</dds>").unwrap() + 6];
+    let pem = |property| {
+        let mut properties = credentials.properties.iter();
+        let (_, value) = properties.find(|(name, _)| *name == property).unwrap();
+        &value.as_bytes()["data:,".len()..]
+    };
+    let forger = keystore::Authority {
+        key: PKey::private_key_from_pem(pem("auth.private_key")).unwrap(),
+        certificate: X509::from_pem(pem("auth.identity_certificate")).unwrap(),
+    };
+    let forged = TempDir::new().unwrap();
+    let put = |name: &str, bytes: &[u8]| fs::write(forged.path().join(name), bytes).unwrap();
+    put("ca", &forger.certificate.to_pem().unwrap());
+    put("permissions", forger.sign(&grant).unwrap().as_bytes());
+    put("governance", forger.sign(governance).unwrap().as_bytes());
+    let files = [
+        ("access.permissions_ca", "ca"),
+        ("access.permissions", "permissions"),
+        ("access.governance", "governance"),
+    ];
+    mixed(credentials, forged.path(), &files)
 }
 
 #[test]
@@ -103,7 +141,11 @@ fn only_the_client_gets_anything_from_party_1() {
     // Party 0's own DDS refuses it the domain, with its own permissions or with the client's.
     let clients = keys.join("enclaves/client");
     for files in [&[][..], &[("access.permissions", "permissions.p7s")]] {
-        let party0 = mixed(keys, Peer::Party0, &clients, files);
+        let party0 = mixed(
+            Credentials::load(keys, Peer::Party0).unwrap(),
+            &clients,
+            files,
+        );
         let error = visit(keys, Some(&party0), TRIAL).unwrap_err().to_string();
         assert!(error.contains("cannot create the participant"), "{error}");
     }
@@ -112,28 +154,14 @@ fn only_the_client_gets_anything_from_party_1() {
     assert!(party.stop());
 }
 
-/// Party 0 keeps its true certificate, but signs itself the client's permissions, so that its own
-/// DDS goes along and it is party 1 that has to refuse.
 #[test]
 fn party_0_cannot_grant_itself_the_client_s_link() {
     let _turn = turn();
     let (folder, _) = local_keystore();
     let keys = folder.path();
     let _party = Party::start(keys, 1);
-    let read = |name: &str| fs::read_to_string(keys.join("enclaves").join(name)).unwrap();
-    let grant = read("client/permissions.xml").replace("CN=client", "CN=party0");
-    let forged = TempDir::new().unwrap();
-    let forger = keystore::Authority::new(Validity::for_days(1.0)).unwrap();
-    let put = |name: &str, bytes: Vec<u8>| fs::write(forged.path().join(name), bytes).unwrap();
-    put("ca", forger.certificate.to_pem().unwrap());
-    put("permissions", forger.sign(&grant).unwrap());
-    put("governance", forger.sign(&read("governance.xml")).unwrap());
-    let files = [
-        ("access.permissions_ca", "ca"),
-        ("access.permissions", "permissions"),
-        ("access.governance", "governance"),
-    ];
-    let party0 = mixed(keys, Peer::Party0, forged.path(), &files);
+    let party0 = Credentials::load(keys, Peer::Party0).unwrap();
+    let party0 = with_forged_grant(party0, "party0", &keys.join("enclaves/client"));
     assert_eq!(visit(keys, Some(&party0), TRIAL).unwrap(), 0);
     let client = Credentials::load(keys, Peer::Client).unwrap();
     assert!(visit(keys, Some(&client), LIMIT).unwrap() > 0);
@@ -143,25 +171,23 @@ fn party_0_cannot_grant_itself_the_client_s_link() {
 fn bad_samples_are_counted_and_another_version_is_named() {
     let _turn = turn();
     let (keys, _) = local_keystore();
-    let settings = Settings::new(&params_for(keys.path()), Peer::Client).unwrap();
-    let on_frame = Box::new(|_, frame| panic!("{frame:?} was delivered"));
-    let hub = Hub::new(&settings, Peer::Client, Some(on_frame)).unwrap();
+    let settings = LinkSettings::new(&params_for(keys.path()), Peer::Client).unwrap();
+    let on_frame = Box::new(|_, frame: &Frame| panic!("{frame:?} was delivered"));
+    let hub = Hub::new(&settings, Role::Client, Some(on_frame)).unwrap();
+    let receive = |sample: &[u8]| hub.receive(&hub.links[0], sample, &mut Frame::buffer());
     let sample = |frame: Frame| [&cdr::encode(&frame).0[..], &frame.payload].concat();
-    hub.receive(0, b"not a frame");
-    hub.receive(0, &sample(Frame::new(ECHO, 1, 1, vec![0; MAX_PAYLOAD + 4])));
-    hub.receive(0, &sample(Frame::new(200, 1, 1, vec![])));
+    receive(b"not a frame");
+    receive(&sample(Frame::new(ECHO, 1, 1, vec![0; MAX_PAYLOAD + 4])));
+    receive(&sample(Frame::new(200, 1, 1, vec![])));
     let version = WIRE_VERSION + 1;
-    hub.receive(
-        0,
-        &sample(Frame {
-            version,
-            ..Frame::new(ECHO, 1, 1, vec![])
-        }),
-    );
-    let health = hub.links[0].health();
+    receive(&sample(Frame {
+        version,
+        ..Frame::new(ECHO, 1, 1, vec![])
+    }));
+    let health = hub.links[0].state();
     assert_eq!(
         (health.refused, health.fault),
-        (4, Some(Fault::Version(version)))
+        (4, Some(Fault::Version(version).into()))
     );
 }
 
@@ -211,17 +237,15 @@ fn the_ros_side_permissions_hold_under_dds_security() {
     let _turn = turn();
     let (keys, deployment) = local_keystore();
     let client = Credentials::load(keys.path(), Peer::Client).unwrap();
-    let nobody = UdpSocket::bind("127.0.0.1:0").unwrap();
     let is_allowed = |domain, outgoing: &str, incoming: &str| {
         let plan = Plan {
             domain,
-            relay: nobody.local_addr().unwrap(),
-            is_local: true,
+            path: dds::Path::Loopback,
             credentials: &client.properties,
             outgoing: outgoing.into(),
             incoming: incoming.into(),
         };
-        Participant::open(&plan, Box::new(|_| {})).is_ok()
+        Participant::open(&plan, Box::new(|_, _| {})).is_ok()
     };
     let [lab, party0, _] = deployment.ros_domains;
     assert!(is_allowed(lab, "rt/motor_command", "rt/encoders"));

@@ -1,16 +1,17 @@
 //! The greeting that two ends exchange before DDS starts.
 //!
 //! DDS Security meets a stranger with silence, so a user could not tell a wrong domain from a
-//! firewall. A card says who is there. It is neither secret nor authenticated: it explains failures,
+//! firewall. A greeting says who is there. It is neither secret nor authenticated: it explains failures,
 //! and grants nothing. Its layout is the same in every version, and an answer is as long as a call.
 
-use splitloop_common::Peer;
+use splitloop_common::Role;
 
-use crate::Fault;
+use crate::fault::{Fault, LinkFault};
 use crate::keystore::Validity;
 
 const MAGIC: [u8; 4] = *b"SPLK";
-const PEERS: [Peer; 3] = [Peer::Client, Peer::Party0, Peer::Party1];
+/// Stands for the CA in the answer of a party that has no keys for the owner's links.
+pub(crate) const NO_AUTHORITY: [u8; 8] = [0; 8];
 const KINDS: [Kind; 3] = [Kind::Call, Kind::Answer, Kind::Probe];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,14 +23,12 @@ pub(crate) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Card {
+pub(crate) struct Greeting {
     pub version: u16,
     pub kind: Kind,
-    pub from: Peer,
-    pub to: Peer,
+    pub from: Role,
+    pub to: Role,
     pub domain: u8,
-    /// The sender's own UDP port. Seen unchanged on loopback, it shows that nothing is in between.
-    pub port: u16,
     /// Random, and new each time that the process starts.
     pub instance: u64,
     /// The start of the SHA-256 digest of the CA's public key.
@@ -39,15 +38,15 @@ pub(crate) struct Card {
     pub clock: i64,
 }
 
-impl Card {
+impl Greeting {
     pub fn encode(&self) -> Vec<u8> {
-        let code = |peer: Peer| peer.index().map_or(0, |index| index as u8 + 1);
         let kind = self.kind as u8;
         [
             &MAGIC[..],
             &self.version.to_be_bytes(),
-            &[kind, code(self.from), code(self.to), self.domain],
-            &self.port.to_be_bytes(),
+            &[kind, self.from as u8, self.to as u8, self.domain],
+            // Version 1 gave its UDP port here.
+            &[0; 2],
             &self.instance.to_be_bytes(),
             &self.authority,
             &self.validity.from.to_be_bytes(),
@@ -58,17 +57,16 @@ impl Card {
     }
 
     /// A later version may add fields at the end.
-    pub fn decode(datagram: &[u8]) -> Option<Card> {
+    pub fn decode(datagram: &[u8]) -> Option<Greeting> {
         let rest = &mut datagram.strip_prefix(&MAGIC)?;
         let version = u16::from_be_bytes(take(rest)?);
-        let [kind, from, to, domain] = take(rest)?;
-        Some(Card {
+        let [kind, from, to, domain, _, _] = take(rest)?;
+        Some(Greeting {
             version,
             kind: *KINDS.get(usize::from(kind))?,
-            from: *PEERS.get(usize::from(from))?,
-            to: *PEERS.get(usize::from(to))?,
+            from: *Role::ALL.get(usize::from(from))?,
+            to: *Role::ALL.get(usize::from(to))?,
             domain,
-            port: u16::from_be_bytes(take(rest)?),
             instance: u64::from_be_bytes(take(rest)?),
             authority: take(rest)?,
             validity: Validity {
@@ -79,24 +77,28 @@ impl Card {
         })
     }
 
-    /// Why the holders of this card and of `theirs` cannot form a link, if they cannot.
-    pub fn check(&self, theirs: &Card) -> Result<(), Fault> {
+    /// Why the holders of this greeting and of `theirs` cannot form a link, if they cannot.
+    pub fn check(&self, theirs: &Greeting) -> Result<(), LinkFault> {
         if theirs.version != self.version {
-            return Err(Fault::Version(theirs.version));
+            return Err(Fault::Version(theirs.version).into());
         }
         for (expected, found) in [(self.to, theirs.from), (theirs.to, self.from)] {
             if expected != found {
-                return Err(Fault::WrongIndex { expected, found });
+                return Err(match expected.peer().zip(found.peer()) {
+                    Some((expected, found)) => Fault::WrongIndex { expected, found }.into(),
+                    None => LinkFault::WrongRole { expected, found },
+                });
             }
         }
+        if theirs.authority == NO_AUTHORITY {
+            return Err(LinkFault::NoOwnerKeys);
+        }
         if theirs.authority != self.authority {
-            return Err(Fault::WrongAuthority);
+            return Err(Fault::WrongAuthority.into());
         }
         if theirs.domain != self.domain {
-            return Err(Fault::WrongDomain {
-                ours: self.domain,
-                theirs: theirs.domain,
-            });
+            let (ours, theirs) = (self.domain, theirs.domain);
+            return Err(Fault::WrongDomain { ours, theirs }.into());
         }
         // Each end checks both certificates, by its own clock.
         for (holder, judge) in [
@@ -117,41 +119,4 @@ fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
     let (first, rest) = bytes.split_first_chunk()?;
     *bytes = rest;
     Some(*first)
-}
-
-#[cfg(test)]
-mod tests {
-    use rand::{SeedableRng, rngs::StdRng};
-
-    use super::*;
-    use crate::testing::mutate;
-
-    #[test]
-    fn fuzzed_cards_are_refused_or_judged() {
-        let ours = Card {
-            version: 1,
-            kind: Kind::Call,
-            from: Peer::Client,
-            to: Peer::Party1,
-            domain: 202,
-            port: 4000,
-            instance: 5,
-            authority: *b"12345678",
-            validity: Validity { from: 1, until: 9 },
-            clock: 5,
-        };
-        let theirs = Card {
-            from: ours.to,
-            to: ours.from,
-            ..ours
-        };
-        assert_eq!(Card::decode(&theirs.encode()), Some(theirs));
-        assert_eq!(ours.check(&theirs), Ok(()));
-        let mut rng = StdRng::seed_from_u64(2);
-        let faults = (0..20_000)
-            .filter_map(|_| Card::decode(&mutate(&mut rng, theirs.encode())))
-            .filter_map(|card| ours.check(&card).err())
-            .filter(|fault| !fault.to_string().is_empty());
-        assert!(faults.count() > 1000);
-    }
 }
