@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 from harness import splitloop, wait_until
+from host_keys import HostKeys
 
 
 class Site:
@@ -66,7 +67,7 @@ def site(tmp_path, processes, domains):
 
 
 @contextmanager
-def stand_in(port, version=1, clock_error=0):
+def stand_in(port, version=None, clock_error=0):
     """Answers greetings as a party would that runs another version, or has a wrong clock."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as server:
         server.bind(("127.0.0.1", port))
@@ -74,7 +75,8 @@ def stand_in(port, version=1, clock_error=0):
         def serve():
             while not done.is_set():
                 hello, caller = server.recvfrom(256)
-                head = b"SPLK" + struct.pack(">HBBB", version, 1, hello[8], hello[7])
+                speaks = struct.pack(">H", version) if version else hello[4:6]
+                head = b"SPLK" + speaks + bytes([1, hello[8], hello[7]])
                 server.sendto(head + hello[9:44] + struct.pack(">q", int(time.time()) + clock_error), caller)
 
         done = threading.Event()
@@ -93,6 +95,41 @@ def test_a_sound_deployment_even_when_half_renewed(site):
     assert report.count("reachable, authenticated") == 3 and "FAILED" not in report
     report = site.wait_for("fits the period", "party1")
     assert "party1: runs on this host" in report and "FAILED" not in report
+
+
+def test_keys_made_on_each_host_and_their_fingerprints(site):
+    hosts = HostKeys(site.folder / "hosts", ["lab", "party0", "party1"])
+    hosts.exchange(site.folder / "deployment.yaml")
+    site.keys = hosts.folder
+    site.start(0)
+    site.start(1)
+    report = site.wait_for("fits the period", count=3)
+    assert "FAILED" not in report
+    assert all(fingerprint in report for fingerprint in hosts.fingerprints.values())
+
+
+def test_the_owner_s_links(site):
+    """Party 1 has not yet accepted the owner's file, and the owner's node is not running."""
+    hosts, file = (
+        HostKeys(site.folder / "hosts", ["lab", "party0", "party1", "owner"]),
+        site.folder / "owner.yaml",
+    )
+    file.write_text((site.folder / "deployment.yaml").read_text() + "owner:\n")
+    hosts.exchange(file)
+    shutil.rmtree(hosts.folder / "party1/owner-links")
+    site.keys = hosts.folder
+    site.start(0)
+    site.start(1)
+    report = site.wait_for(
+        f"ok      owner to party0 at localhost:{site.ports[0]}: reachable, authenticated", "owner"
+    )
+    assert "reachable, not authenticated: it has no keys for the owner's links" in report
+    assert all(fingerprint in report for fingerprint in hosts.fingerprints.values())
+    report = site.doctor("lab", "--timeout", 2)
+    assert "FAILED  client to owner through party0: not reachable: no answer through party0" in report
+    assert all(fingerprint in report for fingerprint in hosts.fingerprints.values())
+    assert "ok      party0, for the owner: runs on this host" in site.doctor("party0")
+    assert "has no keys for party1 on the owner's links" in site.doctor("party1", "--timeout", 0)
 
 
 def test_closed_port(site):

@@ -6,7 +6,9 @@ import subprocess
 from xml.etree import ElementTree
 
 import pytest
+import released_keys
 from harness import ROOT, splitloop
+from splitloop_msgs.msg import MotorCommand
 
 EXAMPLE = ROOT / "deploy/deployment.yaml"
 HOSTS = "party0:\n  host: a.example.org\nparty1:\n  host: b.example.org\n"
@@ -23,10 +25,11 @@ def contents(folder):
 
 
 def may(enclave, action, topic, domain):
-    for rule in ElementTree.parse(enclave / "permissions.xml").iter("allow_rule"):
+    """The first rule that matches decides, as in DDS Security."""
+    for rule in ElementTree.parse(enclave / "permissions.xml").find("permissions/grant"):
         patterns = [element.text for element in rule.findall(f"{action}/topics/topic")]
         if rule.findtext("domains/id") == str(domain) and any(fnmatch.fnmatch(topic, p) for p in patterns):
-            return True
+            return rule.tag == "allow_rule"
     return False
 
 
@@ -82,6 +85,44 @@ def test_the_permissions_give_least_privilege(keys):
     assert who("subscribe", "ros_discovery_info", 11) == {"party0"}
     assert who("publish", "rt/splitloop/client_to_party1", 202) == {"client"}
     assert who("subscribe", "rt/splitloop/client_to_party1", 202) == {"party1"}
+
+
+def test_the_user_s_own_nodes_get_an_enclave_that_cannot_drive_the_motor(keys):
+    splitloop("keys", "--renew", "--out", keys, "--node", "controller_manager", "--topic", "arm/efforts")
+    splitloop("keys", "--renew", "--out", keys)
+    alone = keys / "nodes/controller_manager"
+    assert [path.parent.name for path in alone.rglob("key.pem")] == ["controller_manager"]
+    assert (alone / "ros.env").read_text() == "ROS_DOMAIN_ID=10\n"
+    for bundle in (keys / "lab", alone):
+        enclave = bundle / "enclaves/controller_manager"
+        for topic in ("rt/joint_states", "rr/controller_manager/list_controllersReply"):
+            assert may(enclave, "publish", topic, 10)
+        for topic in ("rt/motor_command", "rq/client/get_parametersRequest", "rq/hardware/enableRequest"):
+            assert not may(enclave, "publish", topic, 10)
+        assert not may(enclave, "subscribe", "rt/splitloop/client_to_party0", 201)
+    assert may(keys / "lab/enclaves/client", "publish", "rt/arm/efforts", 10)
+    for name in ("client", "../up", ""):
+        assert "--node: " in splitloop("keys", "--renew", "--out", keys, "--node", name, status=1).stderr
+
+
+def test_a_keystore_of_version_0_1_runs_the_loop_and_can_be_renewed(system, domains):
+    ros_domains = [system.domains[name] for name in ("client", "party0", "party1")]
+    released_keys.write(system.keys, [domains.claim_port(), domains.claim_port()], ros_domains)
+    commands = system.observer().collect("motor_command", MotorCommand)
+    system.start_all(hardware={"lockstep": True})
+    commands.wait_for(lambda command: command.step > 10, "commands")
+
+    client, before = system.keys / "enclaves/client", contents(system.keys)
+    assert not may(client, "publish", "rt/client/transition_event", ros_domains[0])
+    splitloop("keys", "--renew", "--out", system.keys)
+    assert may(client, "publish", "rt/client/transition_event", ros_domains[0])
+    for name in ("public/ca.cert.pem", "deployment.yaml"):
+        assert contents(system.keys)[name] == before[name]
+    # A renewed client works with parties that still have the old keys.
+    old = {command.session for command in commands.messages}
+    system.stop("client")
+    system.start("client")
+    commands.wait_for(lambda command: command.session not in old, "a new session")
 
 
 def test_keys_are_not_overwritten_unasked(keys):
@@ -142,6 +183,9 @@ def test_ipv6_addresses(tmp_path, host):
         (HOSTS + "link_domains: [1, 1, 2]\n", ":5: link_domains: expected three different"),
         (HOSTS + "lab:\n  ros_domain: 201\n", ":6: lab.ros_domain: 201 is also one of link_domains"),
         (HOSTS + "lab:\n  topics: [a<b]\n", "is not a ROS topic name"),
+        (HOSTS + "owner:\n  link_domains: [1, 2, 203]\n", ":6: owner.link_domains: 203 is also the domain"),
+        (HOSTS + "owner:\n  ros_domain: 204\n", ":6: owner.ros_domain: 204 is also one of link_domains"),
+        (HOSTS + "owner:\n  host: c.example.org\n", ":6: owner.host: no such parameter"),
         ("party0: " + "[" * 200, ":1: "),
         ("#" * 100_000, "limit"),
     ],

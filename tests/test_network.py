@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import statistics
 import struct
 import subprocess
@@ -10,7 +9,7 @@ import sys
 import time
 
 import pytest
-from harness import NODES, ROOT, splitloop, wait_until
+from harness import NODES, ROOT
 from netns import PUBLIC, Deployment, Network, missing_privilege
 from netns.deployment import BUNDLES
 from splitloop_msgs.msg import StepTiming
@@ -148,24 +147,40 @@ def test_ipv6_and_what_doctor_says_of_the_network(tmp_path, processes, network, 
     assert "unknown host: nowhere.invalid" in report
 
 
-@pytest.mark.long
-def test_the_pendulum_stays_up_for_a_minute(deployment, show):
-    engaged = start_all(deployment)
-    last = engaged.step + round(60 / PERIOD)
-    time.sleep(60)
-    deployment.wait_for("timing", lambda step: step.step >= last, "a minute's steps")
+def assert_balanced(deployment, engaged, seconds, show):
+    """Waits until the motor has been engaged that long."""
+    last = engaged.step + round(seconds / PERIOD)
+    time.sleep(max(0, engaged.time + seconds - time.monotonic()))
+    deployment.wait_for("timing", lambda step: step.step >= last, "the last step")
     steps = [step for step in deployment.records("timing", engaged.time) if step.step <= last]
     samples = deployment.records("encoders", engaged.time + 5)
     worst = math.degrees(max(abs(sample.angles[1]) for sample in samples))
     latencies = statistics.quantiles([step.latency for step in steps if step.latency >= 0], n=100)
+    missed = sum(step.missed for step in steps)
     show(
-        f"{len(steps)} steps, {sum(step.missed for step in steps)} missed; latency p50 "
+        f"{len(steps)} steps, {missed} missed; latency p50 "
         f"{latencies[49] * 1e3:.1f} ms, p99 {latencies[98] * 1e3:.1f} ms; largest |alpha| {worst:.2f} deg"
     )
     assert {step.state for step in steps} <= {StepTiming.ENGAGED, StepTiming.HOLDING}
     assert len({command.session for command in deployment.records("motor_command", engaged.time)}) == 1
     assert worst < 5
+
+
+@pytest.mark.long
+def test_the_pendulum_stays_up_for_a_minute(deployment, show):
+    assert_balanced(deployment, start_all(deployment), 60, show)
     show(f"{assert_encrypted(deployment)} encrypted datagrams in the capture")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "trouble", [{"loss": 0.1}, {"loss": 0.2}, {"loss": 0, "outage": 0.1}], ids=["loss10", "loss20", "outages"]
+)
+def test_the_pendulum_stays_up_on_a_bad_network(tmp_path, processes, package, show, trouble):
+    """How many steps are missed depends on the host too, so that is shown and not judged."""
+    deployment = Deployment(tmp_path, processes, Network(tmp_path, processes, **trouble), package)
+    show(f"{trouble}:")
+    assert_balanced(deployment, start_all(deployment), 90, show)
 
 
 @pytest.mark.long
@@ -204,25 +219,3 @@ def test_udp_with_a_repeat_misses_fewer_periods_than_tcp(network, processes, sho
         p50, p99 = times[499] * 1e3, times[989] * 1e3
         show(f"{transport}: {late[transport]} of 1000 late; p50 {p50:.1f} ms, p99 {p99:.1f} ms")
     assert late["udp"] < late["tcp"]
-
-
-@pytest.mark.long
-def test_a_link_works_directly_and_through_the_relay(tmp_path, network, processes, show):
-    """Both ends on one host. Through 127.0.0.1 they talk directly, and through its address by the relay."""
-    times = {}
-    for path, host in (("direct", "127.0.0.1"), ("relayed", "10.0.0.2")):
-        file, keys = tmp_path / "deployment.yaml", tmp_path / path
-        file.write_text(f"party0: {{host: {host}}}\nparty1: {{host: {host}, port: 7381}}\n")
-        splitloop("keys", file, "--out", keys)
-        command = ["splitloop", "node", "party", "--ros-args", "-p", "index:=0"]
-        command += ["-p", f"link.keystore:={keys / 'party0'}"]
-        party = processes.start("party0", network.inside("lab", command), {"ROS_DOMAIN_ID": 11})
-
-        def round_trip(keys=keys):
-            report = network.run("lab", ["splitloop", "doctor", keys / "lab"]).stdout
-            return re.search(r"round trip ([\d.]+) ms", report)
-
-        times[path] = float(wait_until(round_trip, "a round trip")[1])
-        show(f"{path}: round trip {times[path]:.2f} ms")
-        party.stop()
-    assert min(times.values()) > 0

@@ -8,8 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from harness import ROOT, splitloop, wait_until
-
-from .network import HOSTS
+from host_keys import HostKeys
 
 PROGRAM = "/opt/splitloop/bin/splitloop"
 # The bundles go here in place of /etc/splitloop, which the namespaces share with this machine.
@@ -28,11 +27,8 @@ class Deployment:
         self._processes = processes
         self._witness = None
         self._records = []
-        file = folder / "deployment.yaml"
-        file.write_text(f"party0:\n  host: {hosts[0]}\nparty1:\n  host: {hosts[1]}\n")
-        self.keys = folder / "keys"
-        splitloop("keys", file, "--out", self.keys)
-        for host in HOSTS:
+        self._has_owner = "owner" in network.hosts
+        for host in network.hosts:
             # An overlay, since the witness may need a ROS that is installed under /opt.
             cover = "mount -t overlay overlay -o lowerdir=/opt,upperdir=$d/up,workdir=$d/work /opt"
             network.shell(
@@ -41,23 +37,33 @@ class Deployment:
                 d=/dev/shm/opt; mkdir -p $d/up $d/work; {cover}
                 mkdir -p /opt/splitloop {BUNDLES}
                 mount --bind {package} /opt/splitloop
-                cp -rp {self.keys / host} {BUNDLES}
-                chown -R {NOBODY} {BUNDLES}
                 """,
             )
+        file = folder / "deployment.yaml"
+        file.write_text(
+            f"party0:\n  host: {hosts[0]}\nparty1:\n  host: {hosts[1]}\n" + "owner:\n" * self._has_owner
+        )
+        if self._has_owner:
+            HostKeys(Path(BUNDLES), network.hosts, folder / "post", network.run).exchange(file)
+        else:
+            splitloop("keys", file, "--out", folder / "keys")
+            for host in network.hosts:
+                network.shell(host, f"cp -rp {folder / 'keys' / host} {BUNDLES}")
+        for host in network.hosts:
+            network.shell(host, f"chown -R {NOBODY} {BUNDLES}")
 
     def start(self, *names):
         for name in names:
-            host = name if name in HOSTS else "lab"
-            environment = (self.keys / host / "ros.env").read_text().split()
-            if host == "lab":
+            host = name if name in self.network.hosts else "lab"
+            environment = self.network.run(host, ["cat", f"{BUNDLES}/{host}/ros.env"]).stdout.split()
+            if host.startswith("party"):
+                command = _unit_command(name[-1])
+            else:
                 command = [PROGRAM, "node", name, "--ros-args"]
                 command += ["--params-file", "/opt/splitloop/params/pendulum.yaml"]
-                command += ["-p", f"link.keystore:={BUNDLES}/lab"] if name == "client" else []
+                command += ["-p", f"link.keystore:={BUNDLES}/{host}"] if name != "hardware" else []
                 # So that the witness needs no enclave, where the middleware has security.
                 environment.append("SPLITLOOP_ROS_SECURITY=localhost")
-            else:
-                command = _unit_command(name[-1])
             command = self.network.inside(host, _as_user([*environment, *command]))
             self.nodes[name] = self._processes.start(name, command)
 

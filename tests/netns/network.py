@@ -1,7 +1,8 @@
-"""Three sites on a slow, lossy network. Each is a host behind a gateway.
+"""Three or four sites on a slow, lossy network. Each is a host behind a gateway.
 
-The lab's gateway masquerades with random ports and lets nothing in unasked. Each cloud's gateway is a
-1:1 NAT that opens one UDP port, as docs/deploy.md prescribes. IPv6 is routed, under the same rules.
+The lab's and the owner's gateways masquerade with random ports and let nothing in unasked. Each
+cloud's gateway is a 1:1 NAT that opens one UDP port, as docs/deploy.md prescribes. IPv6 is routed,
+under the same rules.
 A namespace lasts only as long as the processes in it, so nothing is left to clean up.
 """
 
@@ -15,7 +16,7 @@ from pathlib import Path
 
 HOSTS = ("lab", "party0", "party1")
 # From the ranges that are set aside for documentation.
-PUBLIC = {"lab": "203.0.113.1", "party0": "192.0.2.1", "party1": "198.51.100.1"}
+PUBLIC = {"lab": "203.0.113.1", "party0": "192.0.2.1", "party1": "198.51.100.1", "owner": "203.0.113.2"}
 PORT = 7380
 
 
@@ -33,17 +34,18 @@ def missing_privilege():
 
 
 class Network:
-    def __init__(self, folder, processes, delay=0.010, jitter=0.003, loss=0.02):
+    def __init__(self, folder, processes, hosts=HOSTS, delay=0.010, jitter=0.003, loss=0.02, outage=0):
+        self.hosts = hosts
         self._processes = processes
         self._capture = folder / "capture"
         self._holders = {}
-        arguments = [delay, jitter, loss, self._capture, ",".join(PUBLIC.values())]
+        arguments = [delay, jitter, loss, outage, self._capture, ",".join(PUBLIC[host] for host in hosts)]
         wan = ["unshare", "--net", "--mount", sys.executable, Path(__file__).with_name("wan.py"), *arguments]
         self._holders["wan"] = processes.start("wan", wan)
         self._holders["wan"].wait_for_log("ready")
         names = folder / "hosts"
         names.write_text("127.0.0.1 localhost\n" + "".join(f"{PUBLIC[h]} {h}.example.org\n" for h in HOSTS))
-        for site, host in enumerate(HOSTS):
+        for site, host in enumerate(hosts):
             self._add_site(site, host)
             # Its own names, and no shared memory in common with the other hosts.
             self.shell(host, f"mount --bind {names} /etc/hosts; mount -t tmpfs tmpfs /dev/shm")
@@ -90,7 +92,7 @@ class Network:
             self._holders[name].wait_for_log("ready")
         self.shell("wan", f"ip link set wan{site} netns {self._holders[gateway].pid}")
         # Every site has the same private addresses, so that one that leaks leads nowhere.
-        if host == "lab":
+        if host in ("lab", "owner"):
             inbound, translate_in, translate_out = "", "", "masquerade random"
         else:
             inbound = f"udp dport {PORT} accept;"

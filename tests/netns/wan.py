@@ -1,9 +1,11 @@
-"""The internet: routes packets between three tun devices, late or not at all.
+"""The internet: routes packets between tun devices, late or not at all.
 
 It stands in for netem, which not every kernel has. Each packet gets a delay of its own, so packets
 overtake each other as they do under netem.
 
-usage: wan.py DELAY JITTER LOSS CAPTURE IPV4,IPV4,IPV4   (seconds, seconds, a fraction, a file)
+usage: wan.py DELAY JITTER LOSS OUTAGE CAPTURE IPV4,IPV4,...
+
+Times are in seconds, and LOSS is a fraction. For OUTAGE out of every five seconds, nothing passes.
 """
 
 import contextlib
@@ -18,6 +20,7 @@ import sys
 import time
 
 TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
+OUTAGE_EVERY = 5
 
 
 def open_tun(name):
@@ -27,9 +30,9 @@ def open_tun(name):
 
 
 def main():
-    delay, jitter, loss = map(float, sys.argv[1:4])
+    delay, jitter, loss, outage = map(float, sys.argv[1:5])
     routes = {}
-    for site, address in enumerate(sys.argv[5].split(",")):
+    for site, address in enumerate(sys.argv[6].split(",")):
         device = open_tun(f"wan{site}")
         routes[socket.inet_aton(address)] = device
         routes[socket.inet_pton(socket.AF_INET6, f"2001:db8:{site}::")[:6]] = device
@@ -39,7 +42,7 @@ def main():
         os.nice(-15)
     rng = random.Random(1)
     in_flight = []
-    with open(sys.argv[4], "wb", buffering=0) as capture:
+    with open(sys.argv[5], "wb", buffering=0) as capture:
         print("ready", flush=True)
         while True:
             wait = max(0, in_flight[0][0] - time.monotonic()) if in_flight else None
@@ -48,7 +51,7 @@ def main():
                 target = routes.get(packet[16:20] if packet[0] >> 4 == 4 else packet[24:30])
                 if target is not None:
                     capture.write(struct.pack("<H", len(packet)) + packet)
-                    if rng.random() >= loss:
+                    if rng.random() >= loss and time.monotonic() % OUTAGE_EVERY >= outage:
                         due = time.monotonic() + delay + rng.uniform(-jitter, jitter)
                         heapq.heappush(in_flight, (due, target, packet))
             while in_flight and in_flight[0][0] <= time.monotonic():

@@ -5,8 +5,11 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use splitloop_common::{Peer, Protocol};
-use splitloop_link::{Far, Fault, Health, Links, Settings, dials, keystore, utc};
+use serde::Deserialize;
+use splitloop_common::{Protocol, Role};
+use splitloop_link::{
+    Fault, LinkFault, LinkSettings, LinkState, Links, ReportedLink, keystore, utc,
+};
 use splitloop_params::{ParamFile, Params, Spec, Value};
 
 /// Long enough for the link to gather its recent round trips.
@@ -17,9 +20,12 @@ pub struct Args {
     /// This host's bundle, or a keystore
     #[arg(value_name = "BUNDLE")]
     keystore: PathBuf,
-    /// Test as this party [default: as the lab if the bundle has its key, else as the bundle's party]
+    /// Test as this party [default: as the lab if the bundle has its key, else as the bundle's node]
     #[arg(long, value_parser = clap::value_parser!(u8).range(0..2))]
     index: Option<u8>,
+    /// Test as the owner, in a keystore that has other nodes' keys too
+    #[arg(long, conflicts_with = "index")]
+    owner: bool,
     /// The node's parameter file, for its period, protocol and link.* settings. May be repeated
     #[arg(long, value_name = "FILE")]
     params: Vec<PathBuf>,
@@ -32,29 +38,32 @@ pub struct Args {
 }
 
 /// What the round trips must fit into.
+#[derive(Deserialize)]
 struct Budget {
-    period: Duration,
+    /// In seconds.
+    period: f64,
     /// In the paper's protocol a command also waits for a hop between the parties.
-    waits_for_parties: bool,
+    protocol: String,
 }
+
+/// What was found, in good news or in bad.
+type Verdict = Result<String, String>;
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let timeout = Duration::try_from_secs_f64(args.timeout)
         .ok()
         .context("--timeout: expected a number of seconds")?;
     let me = match args.index {
-        Some(index) => Peer::PARTIES[usize::from(index)],
-        None => *keystore::nodes(&args.keystore)
+        Some(index) => Role::PARTIES[usize::from(index)],
+        None if args.owner => Role::Owner,
+        None => *keystore::roles(&args.keystore)
             .first()
-            .unwrap_or(&Peer::Client),
+            .unwrap_or(&Role::Client),
     };
     let params = read_params(&args, me)?;
-    let budget = Budget {
-        period: Duration::from_secs_f64(params.number("period")),
-        waits_for_parties: params.text("protocol") == "paper",
-    };
-    let settings = Settings::new(&params, me)?;
-    let links = Links::observe(&settings, me)?;
+    let budget: Budget = params.to()?;
+    let settings = LinkSettings::for_role(&params, me)?;
+    let links = Links::observe_as(&settings, me)?;
     println!(
         "{me}: the keys are in order, and valid until {}",
         utc(links.expires())
@@ -62,33 +71,68 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if let Some(warning) = links.expiry_warning() {
         println!("warning: {warning}");
     }
+    println!("fingerprints, to compare with the other hosts' operators:");
+    for (host, fingerprint) in keystore::fingerprints(&args.keystore) {
+        println!("  {}={fingerprint}", keystore::host_name(host));
+    }
 
     let mut findings = Vec::new();
-    if me != Peer::Client {
-        let listening = links.check_listener(&settings);
-        let good =
-            "runs on this host; the lab's doctor shows whether its port is open from outside";
-        let verdict = listening
-            .map(|()| good.into())
-            .map_err(|fault| fault.to_string());
-        findings.push((me.to_string(), verdict));
+    let has_owner = keystore::sites(&args.keystore)?.owner.is_some();
+    if has_owner && let Err(error) = settings.require_owner(me) {
+        findings.push((format!("{me} to owner"), Err(error.to_string())));
     }
-    let dialled = measure(&links, me, timeout);
-    for (health, index) in dialled.iter().filter_map(|h| Some((h, h.peer.index()?))) {
-        let name = format!(
-            "{me} to {} at {}",
-            health.peer, settings.deployment.parties[index]
-        );
-        findings.push((name, budget.judge_link(me, health)));
+    if me.index().is_some() {
+        let mut callers = vec![(Role::Client, me.to_string())];
+        if settings.require_owner(me).is_ok() {
+            callers.push((Role::Owner, format!("{me}, for the owner")));
+        }
+        for (caller, name) in callers {
+            let host = keystore::host_name(caller);
+            let verdict = match links.check_listener_for(&settings, caller) {
+                Ok(()) => Ok(format!(
+                    "runs on this host; the {host}'s doctor shows whether its port is open from outside"
+                )),
+                Err(fault) => Err(fault.to_string()),
+            };
+            findings.push((name, verdict));
+        }
     }
-    if me == Peer::Client {
-        findings.push(("party1 to party0".into(), budget.judge_parties(&dialled)));
+    let called = measure(&links, timeout);
+    for link in &called {
+        let name = match link.to.index() {
+            Some(index) => format!(
+                "{me} to {} at {}",
+                link.to, settings.deployment.parties[index]
+            ),
+            None => format!("{me} to {} through party0", link.to),
+        };
+        findings.push((name, budget.judge_link(me, link)));
     }
+    if me == Role::Client {
+        findings.push(("party1 to party0".into(), budget.judge_parties(&called)));
+    }
+    // A host cannot see the links between others, so it asks the parties.
+    let far_end = match me {
+        Role::Client if has_owner => Some(Role::Owner),
+        Role::Owner => Some(Role::Client),
+        _ => None,
+    };
+    for (far_end, party) in far_end
+        .into_iter()
+        .flat_map(|end| Role::PARTIES.map(|party| (end, party)))
+    {
+        let verdict = reported(&called, party, far_end).map(describe_reported);
+        findings.push((format!("{far_end} to {party}"), verdict));
+    }
+
     for (name, verdict) in &findings {
         match verdict {
             Ok(text) => println!("ok      {name}: {text}"),
             Err(text) => println!("FAILED  {name}: {text}"),
         }
+    }
+    if me == Role::Owner {
+        println!("The lab calls the owner, so the lab's doctor checks the link between the two.");
     }
     let failed = findings
         .iter()
@@ -98,7 +142,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn read_params(args: &Args, me: Peer) -> anyhow::Result<Params> {
+fn read_params(args: &Args, me: Role) -> anyhow::Result<Params> {
     let own = [
         Spec::number("period", 0.04, "").range(1e-5, 3600),
         Spec::text("protocol", Protocol::default().name(), "").one_of(&Protocol::NAMES),
@@ -117,75 +161,97 @@ fn read_params(args: &Args, me: Peer) -> anyhow::Result<Params> {
     Ok(params)
 }
 
-/// The links that `me` dials, once each is up or has a fault that waiting will not mend.
-fn measure(links: &Links, me: Peer, timeout: Duration) -> Vec<Health> {
-    let look = || Vec::from_iter(links.health().into_iter().filter(|h| dials(me, h.peer)));
-    let is_settled = |health: &Health| match &health.fault {
-        None => true,
-        Some(Fault::HandshakeFailed(_)) => false,
-        Some(fault) => fault.is_refusal() || matches!(fault, Fault::ClosedPort(_)),
+/// The links on which this host calls, once each is up or has a fault that waiting will not mend.
+fn measure(links: &Links, timeout: Duration) -> Vec<LinkState> {
+    let is_settled = |link: &LinkState| match &link.fault {
+        None | Some(LinkFault::General(Fault::ClosedPort(_))) => true,
+        Some(LinkFault::General(Fault::HandshakeFailed(_))) => false,
+        Some(fault) => fault.is_refusal(),
     };
     let start = Instant::now();
     loop {
-        let all = look();
+        let all = links.states();
         // The parties may have started a moment ago, and still be finding each other.
-        let is_far_down = |health: &Health| health.far.as_ref().is_some_and(|far| !far.up);
-        let may_improve = me == Peer::Client && all.iter().all(is_far_down);
+        let is_apart = |(party, other)| {
+            all.iter().any(|link| link.to == party && link.is_up())
+                && reported(&all, party, other).is_err()
+        };
+        let may_improve = [(Role::Party0, Role::Party1), (Role::Party1, Role::Party0)]
+            .into_iter()
+            .all(is_apart);
         if (all.iter().all(is_settled) && !may_improve) || start.elapsed() > timeout {
-            if !all.iter().any(|health| health.up) {
+            if !all.iter().any(LinkState::is_up) {
                 return all;
             }
             thread::sleep(MEASURE);
-            return look();
+            return links.states();
         }
         thread::sleep(Duration::from_millis(50));
     }
 }
 
+/// The round trip of a party's link to `other`, as that party reports it.
+fn reported(links: &[LinkState], party: Role, other: Role) -> Result<Duration, String> {
+    let link = links.iter().find(|link| link.to == party);
+    let Some(report) = link.and_then(|link| link.report.as_ref()) else {
+        return Err(format!("unknown, since {party} cannot be asked"));
+    };
+    match report.link(other) {
+        Some(ReportedLink::Up(round_trip)) => Ok(*round_trip),
+        Some(ReportedLink::Down(fault)) => Err(format!("{party} says: {fault}")),
+        None => Err(format!("{party}: {}", LinkFault::NoOwnerKeys)),
+    }
+}
+
+fn describe_reported(round_trip: Duration) -> String {
+    format!(
+        "reachable, authenticated, round trip {}",
+        milliseconds(round_trip)
+    )
+}
+
 impl Budget {
-    fn judge_link(&self, me: Peer, health: &Health) -> Result<String, String> {
-        if let Some(fault) = &health.fault {
+    fn judge_link(&self, me: Role, link: &LinkState) -> Verdict {
+        if let Some(fault) = &link.fault {
             return Err(match fault {
-                Fault::Connecting | Fault::Silent | Fault::Local(_) => format!("not up: {fault}"),
+                LinkFault::General(Fault::Connecting | Fault::Silent | Fault::Local(_)) => {
+                    format!("not up: {fault}")
+                }
                 _ if fault.is_refusal() => format!("reachable, not authenticated: {fault}"),
                 _ => format!("not reachable: {fault}"),
             });
         }
-        let usual = health.round_trip.unwrap_or_default();
-        let slow = health.slow_round_trip.unwrap_or_default();
-        let expires = health.far.as_ref().map(|far| utc(far.expires));
+        let usual = link.round_trip.unwrap_or_default();
+        let slow = link.slow_round_trip.unwrap_or_default();
+        let expires = link.report.as_ref().map(|report| utc(report.expires));
         let text = format!(
             "reachable, authenticated until {}, round trip {} (90% within {})",
             expires.unwrap_or_default(),
             milliseconds(usual),
             milliseconds(slow)
         );
-        // Between the parties, a step's one exchange runs both ways at once.
-        self.verdict(text, if me == Peer::Client { slow } else { slow / 2 })
+        match (me, link.to) {
+            // The owner deals ahead, so no step waits for its links.
+            (Role::Owner, _) | (_, Role::Owner) => Ok(text),
+            (Role::Client, _) => self.verdict(text, slow),
+            // Between the parties, a step's one exchange runs both ways at once.
+            _ => self.verdict(text, slow / 2),
+        }
     }
 
-    /// The lab cannot see that link, so it asks its ends. Party 1 dials, and so knows more.
-    fn judge_parties(&self, lab: &[Health]) -> Result<String, String> {
-        let report = |health: &Health| Some((health.peer, health.far.clone()?));
-        let Some((
-            reporter,
-            Far {
-                round_trip, fault, ..
-            },
-        )) = lab.iter().rev().find_map(report)
-        else {
-            return Err("unknown, since neither party can be asked".into());
+    /// The lab cannot see that link, so it asks its ends. Party 1 calls, and so knows more.
+    fn judge_parties(&self, lab: &[LinkState]) -> Verdict {
+        let can_be_asked = |party| lab.iter().any(|link| link.to == party && link.is_up());
+        let round_trip = match Role::PARTIES.map(can_be_asked) {
+            [_, true] => reported(lab, Role::Party1, Role::Party0)?,
+            [true, _] => reported(lab, Role::Party0, Role::Party1)?,
+            _ => return Err("unknown, since neither party can be asked".into()),
         };
-        let Some(round_trip) = round_trip else {
-            return Err(format!("{reporter} says: {fault}"));
-        };
-        let mut text = format!(
-            "reachable, authenticated, round trip {}",
-            milliseconds(round_trip)
-        );
+        let mut text = describe_reported(round_trip);
         let mut needed = round_trip / 2;
-        if self.waits_for_parties {
-            let slowest = lab.iter().filter_map(|health| health.slow_round_trip).max();
+        if self.protocol == Protocol::Paper.name() {
+            let to_parties = lab.iter().filter(|link| link.to != Role::Owner);
+            let slowest = to_parties.filter_map(|link| link.slow_round_trip).max();
             needed += slowest.unwrap_or_default();
             text += &format!(
                 ", so a command of the paper's protocol takes {}",
@@ -195,11 +261,11 @@ impl Budget {
         self.verdict(text, needed)
     }
 
-    fn verdict(&self, text: String, needed: Duration) -> Result<String, String> {
-        let period = milliseconds(self.period);
-        match needed < self.period {
-            true => Ok(format!("{text}: fits the period of {period}")),
-            false => Err(format!("{text}: too slow for the period of {period}")),
+    fn verdict(&self, text: String, needed: Duration) -> Verdict {
+        let period = Duration::from_secs_f64(self.period);
+        match (needed < period, milliseconds(period)) {
+            (true, period) => Ok(format!("{text}: fits the period of {period}")),
+            (false, period) => Err(format!("{text}: too slow for the period of {period}")),
         }
     }
 }
