@@ -36,6 +36,8 @@ pub(super) enum Subject {
     Announcement,
     /// Lab to owner: it has the commands of `number` steps, the last under this revision.
     Progress,
+    /// Party 1 to a thin lab, with its reply: how many deals it holds for steps after `number`.
+    Stock,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +61,7 @@ pub(super) struct Message<'a> {
 }
 
 impl Subject {
-    const ALL: [Subject; 12] = [
+    const ALL: [Subject; 13] = [
         Subject::Terms,
         Subject::Seed,
         Subject::State,
@@ -72,6 +74,7 @@ impl Subject {
         Subject::Reply,
         Subject::Announcement,
         Subject::Progress,
+        Subject::Stock,
     ];
 
     pub fn header(self, number: u64, revision: u32) -> Header {

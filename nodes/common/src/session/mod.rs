@@ -107,7 +107,7 @@ impl<Event> Action<Event> {
 
 /// [`Machine::poll`] for a machine that has its own [`Machine::poll_into`]. Frames for the owner
 /// are lost.
-fn poll_for_peers<M: Machine>(machine: &mut M, now: Duration) -> Option<Action<M::Event>> {
+pub fn poll_for_peers<M: Machine>(machine: &mut M, now: Duration) -> Option<Action<M::Event>> {
     let mut frame = Frame::new(0, 0, 0, Vec::new());
     loop {
         match machine.poll_into(now, &mut frame)? {

@@ -179,6 +179,12 @@ impl Client {
         (revision != 0).then_some(revision)
     }
 
+    /// For a thin client that has had a reply: the further steps that could run without the owner.
+    /// This is party 1's word, so it is only for people to read.
+    pub fn dealt_ahead(&self) -> Option<u64> {
+        self.current_steps()?.dealt_ahead()
+    }
+
     /// Exactly why the last session ended.
     pub fn last_cause(&self) -> Option<Cause> {
         self.last_cause

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::protocol::{Lab, Seed};
 use crate::session::inbox::Inbox;
-use crate::session::message::{Body, Message, Subject};
+use crate::session::message::{Body, Message, Reader, Subject};
 use crate::session::transport::{Channels, Urgency};
 use crate::session::{Cause, MAX_IN_FLIGHT, STALL, Violation};
 use crate::{Role, Setup};
@@ -20,6 +20,8 @@ pub(super) struct Steps {
     approved: u32,
     /// The last revision that each party said it was ready for.
     ready: [u32; 2],
+    /// The first step that party 1 has no deal for, by its own account.
+    dealt: Option<u64>,
     in_flight: VecDeque<Step>,
     replies: [Inbox; 2],
 }
@@ -42,6 +44,7 @@ impl Steps {
             answered_revision: 0,
             approved: 0,
             ready: [0; 2],
+            dealt: None,
             in_flight: VecDeque::with_capacity(MAX_IN_FLIGHT),
             replies: [(); 2].map(inbox),
         }
@@ -61,6 +64,11 @@ impl Steps {
     pub fn progress(&self) -> (u64, u32) {
         let answered = self.taken() - self.in_flight.len() as u64;
         (answered, self.answered_revision)
+    }
+
+    /// The steps from the next on that party 1 says it has deals for.
+    pub fn dealt_ahead(&self) -> Option<u64> {
+        Some(self.dealt?.saturating_sub(self.taken()))
     }
 
     pub fn in_flight(&self) -> usize {
@@ -128,6 +136,10 @@ impl Steps {
         let place = self.replies[index].len();
         let step = self.in_flight.get(place).ok_or(Violation::OutOfTurn)?;
         let number = self.progress().0 + place as u64;
+        if index == 1 && message.header == Subject::Stock.header(number, step.revision) {
+            self.dealt = Some(number + 1 + u64::from(Reader(message.body).u32()?));
+            return Ok(());
+        }
         if message.header != Subject::Reply.header(number, step.revision) {
             return Err(Violation::OutOfTurn);
         }

@@ -246,6 +246,12 @@ impl Computation {
         let Some(mut evaluator) = self.evaluator.take() else {
             return Ok(false);
         };
+        if evaluator.turn() == Turn::GiveReply && self.dealer == Role::Owner && self.seed.is_none()
+        {
+            let header = Subject::Stock.header(self.step, self.revision);
+            let count = (self.deals.len() as u32).to_le_bytes();
+            channels.send(Role::Client, Urgency::Held, header, Body::Bytes(&count))?;
+        }
         let mut give = |subject: Subject, to, evaluator: &mut dyn Evaluator| {
             let body = Body::Elements(self.setup.format.field(), evaluator.give());
             let header = subject.header(self.step, self.revision);

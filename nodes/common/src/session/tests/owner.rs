@@ -15,6 +15,7 @@ fn the_loop_runs_for_twenty_seconds_without_the_owner() {
 
     world.isolate(Role::Owner);
     assert_eq!(world.count_misses(500), 0);
+    assert!((240..=250).contains(&world.client().dealt_ahead().unwrap()));
     world.network.cuts.clear();
     assert_eq!(world.count_misses(1000), 0);
     assert!(world.owner().progress().unwrap().dealt_ahead >= 740);
