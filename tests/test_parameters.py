@@ -64,7 +64,7 @@ def test_parameters_are_listed_typed_and_described(client):
     assert described["realtime.priority"].integer_range[0].to_value == 99
     assert "pipelined, paper" in described["protocol"].additional_constraints
 
-    realtime = ["realtime.priority", "realtime.cpus", "realtime.lock_memory"]
+    realtime = ["realtime.priority", "realtime.cpus", "realtime.lock_memory", "realtime.keep_awake"]
     assert names(client, "/client", prefixes=["realtime"]) == realtime
     assert names(client, "/client", prefixes=["real"]) == []
     assert names(client, "/client", depth=1) == [name for name in listed if "." not in name]

@@ -1,4 +1,4 @@
-"""The hardware node and `calibrate` on Quanser's C interface, with the test card of nodes/lib/plant/tests/hil."""
+"""The hardware node and `calibrate` on Quanser's C interface, with the plant crate's test card."""
 
 import json
 import math

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -114,12 +115,55 @@ def test_real_time_settings_reach_every_thread(system):
     assert all(os.sched_getaffinity(thread) == {cpu} for thread in started.values())
     if "realtime.priority 1 is not in effect" in node.log:
         pytest.skip("real-time priority is not permitted here")
-    # Checking new gains may take seconds, which no step should wait for.
-    checker = started.pop("ros-parameters")
-    wait_until(lambda: os.sched_getscheduler(checker) == os.SCHED_OTHER, "ordinary priority")
+    # Checking new gains or writing to a terminal may take seconds, which no step should wait for.
+    slow = [started.pop("ros-parameters"), started.pop("ros-log")]
+    wait_until(lambda: set(map(os.sched_getscheduler, slow)) == {os.SCHED_OTHER}, "ordinary priority")
     assert {
         name for name, thread in started.items() if os.sched_getscheduler(thread) != os.SCHED_FIFO
     } == set()
+
+
+def test_cores_are_kept_awake_by_threads_that_give_way_to_all_others(system):
+    node = system.start("hardware", {"realtime.keep_awake": True, "realtime.priority": 1})
+    node.wait_for_log("ROS domain")
+    tasks = Path(f"/proc/{node.pid}/task").iterdir()
+    spinners = [int(task.name) for task in tasks if (task / "comm").read_text() == "keep-awake\n"]
+    assert set(map(os.sched_getscheduler, spinners)) == {os.SCHED_IDLE}
+    assert sorted(cpu for thread in spinners for cpu in os.sched_getaffinity(thread)) == sorted(
+        os.sched_getaffinity(0)
+    )
+    assert system.stop("hardware") == 0
+
+
+def test_a_terminal_that_takes_no_output_does_not_hold_up_the_steps(processes, domains, observe, tmp_path):
+    environment = {"ROS_DOMAIN_ID": domains.claim()}
+    samples = observe(environment["ROS_DOMAIN_ID"]).collect("joint_states", JointState)
+    os.mkfifo(tmp_path / "terminal")
+    terminal = os.open(tmp_path / "terminal", os.O_RDWR | os.O_NONBLOCK)
+    with pytest.raises(BlockingIOError):
+        while True:
+            os.write(terminal, bytes(4096))
+    processes.start(
+        "hardware", ["sh", "-c", "exec splitloop node hardware 2>terminal"], environment, tmp_path
+    )
+    samples.take(10)
+    os.close(terminal)
+
+
+def test_a_middleware_that_may_ignore_security_runs_only_by_name(tmp_path):
+    source = 'const char *rmw_get_implementation_identifier(void) { return "rmw_zenoh_cpp"; }'
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-xc", "-", "-o", tmp_path / "name.so"],
+        input=source,
+        text=True,
+        check=True,
+    )
+    zenoh = os.environ | {"LD_PRELOAD": str(tmp_path / "name.so")}
+    for setting in ("", "enforce", "localhost"):
+        refusal = splitloop("node", "hardware", status=1, env=zenoh | {"SPLITLOOP_ROS_SECURITY": setting})
+        assert "SPLITLOOP_ROS_SECURITY=unprotected:rmw_zenoh_cpp" in refusal.stderr
+    named = zenoh | {"SPLITLOOP_ROS_SECURITY": "unprotected:rmw_zenoh_cpp"}
+    assert splitloop("node", "hardware", "--print-security", env=named).stdout == "unprotected\n"
 
 
 def test_real_time_settings_that_are_not_permitted_give_a_warning(processes, domains):

@@ -90,10 +90,16 @@ pub fn run(args: Vec<String>) -> Result<()> {
     let station = Shared::new(station);
 
     let shared = station.clone();
-    node.on_message("motor_command", move |command: MotorCommand| {
+    let on_command = move |command: MotorCommand| {
         let arrival = Instant::now();
         shared.lock().on_command(&command, arrival);
-    })?;
+    };
+    if settings.lockstep {
+        // With no deadline, a command that is sent again is as good as the first.
+        node.on_message("motor_command", on_command)?;
+    } else {
+        node.on_timed_message("motor_command", on_command)?;
+    }
     services::offer(&mut node, &station)?;
     let shared = station.clone();
     node.manage(move |active| Ok(shared.lock().act(|sampler| sampler.set_active(active))?))?;

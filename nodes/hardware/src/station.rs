@@ -202,7 +202,9 @@ impl Station {
     /// Single misses are counted, not logged.
     fn log_state(&mut self) {
         let state = self.sampler.state();
-        if state == State::Holding || self.logged_state == Some(state) {
+        // The operator keeps hands off a real rig until step 0 is logged.
+        let has_started = self.pace.due().is_some() || self.logged_state.is_some();
+        if !has_started || state == State::Holding || self.logged_state == Some(state) {
             return;
         }
         let level = match (self.logged_state.replace(state), state) {

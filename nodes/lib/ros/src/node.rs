@@ -170,6 +170,17 @@ impl Node {
         self.on_message_with(topic, SHALLOW, callback)
     }
 
+    /// As [`Node::on_message`], for a topic of the control loop. It is best effort: a message that is
+    /// sent again would come too late, and would hold up those behind it. For each message to a
+    /// reliable subscriber, Fast DDS also wakes a thread of the publisher twice.
+    pub fn on_timed_message<T: WrappedTypesupport + Send + 'static>(
+        &mut self,
+        topic: &str,
+        callback: impl FnMut(T) + Send + 'static,
+    ) -> Result<()> {
+        self.on_message_with(topic, SHALLOW.best_effort(), callback)
+    }
+
     /// As [`Node::on_message`]. `QosProfile::sensor_data()` also matches best-effort publishers.
     pub fn on_message_with<T: WrappedTypesupport + Send + 'static>(
         &mut self,

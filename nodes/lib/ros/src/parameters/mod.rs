@@ -25,7 +25,8 @@ use update::Refusal;
 /// Requests that may wait behind a slow handler. One more goes unanswered, as if the node were away.
 const QUEUE_LIMIT: usize = 256;
 /// How often to look for a new subscriber to `/parameter_events`.
-const ANNOUNCE_CHECK: Duration = Duration::from_millis(250);
+/// The wait grows from the first to the second, as most subscribers come at the start.
+const ANNOUNCE_CHECK: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
 
 pub type Handler = Box<dyn FnMut(&Params, &[String], bool) -> Result<(), ParamError> + Send>;
 type Job = Box<dyn FnOnce(&mut Server) + Send>;
@@ -143,8 +144,10 @@ impl Server {
     pub fn serve(mut self, queue: Queue) {
         realtime::run_in_background();
         let mut listeners = 0;
+        let [mut wait, longest_wait] = ANNOUNCE_CHECK;
         while !queue.stopping.load(Ordering::SeqCst) {
-            let job = queue.receiver.recv_timeout(ANNOUNCE_CHECK);
+            let job = queue.receiver.recv_timeout(wait);
+            wait = longest_wait.min(wait + wait / 10);
             // The topic is volatile, so each new subscriber is told the values, and a bag begins
             // with them. Once is not enough: every rclcpp node subscribes for its own purposes,
             // and the recorder's does so before it records.
