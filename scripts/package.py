@@ -1,37 +1,23 @@
 """Builds an archive that runs from any folder, on a host with no Rust, Python or ROS."""
 
 import argparse
-import json
 import os
 import platform
 import re
-import shutil
-import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterable, Iterator
-from importlib import metadata
+from collections.abc import Iterable
 from pathlib import Path
-from xml.etree import ElementTree
 
-ROOT = Path(__file__).resolve().parents[1]
+from package_licences import write_licences
+from package_tools import ROOT, copy, in_prefixes, output, tool
 
 # These belong to the host's loader, and work only with it.
-GLIBC = re.compile(r"ld-linux|lib(c|m|dl|pthread|rt|util|resolv|anl)\.so")
-LICENCE = re.compile(r"licen[cs]e|copying|notice|copyright", re.IGNORECASE)
-
-# The wheels of the embedded runtime carry these libraries without their licences.
-GRAFTED = {
-    "libcrypto": "OpenSSL 1.1.1, OpenSSL licence, https://www.openssl.org",
-    "libssl": "OpenSSL 1.1.1, OpenSSL licence, https://www.openssl.org",
-    "libfmt": "fmt, MIT, https://fmt.dev",
-    "liblttng": "LTTng-UST, LGPL-2.1-only, https://lttng.org",
-    "libspdlog": "spdlog, MIT, https://github.com/gabime/spdlog",
-    "libtinyxml2": "TinyXML-2, Zlib, https://github.com/leethomason/tinyxml2",
-    "liburcu": "Userspace RCU, LGPL-2.1-or-later, https://liburcu.org",
-    "libyaml": "LibYAML, MIT, https://github.com/yaml/libyaml",
-}
+GLIBC = re.compile(r"ld-linux|lib(c|m|dl|pthread|rt|util|resolv|anl|nss_\w+)\.so")
+# The embedded runtime's Fast DDS links OpenSSL 1.1.1, which is past its end of life. It needs it only
+# for TLS over TCP, which no node uses. The links use the current OpenSSL.
+OLD_OPENSSL = re.compile(r"lib(ssl|crypto)-\w+\.so\.1\.1")
 
 
 def main() -> None:
@@ -57,8 +43,7 @@ def build(out: Path, unpacked: bool) -> Path:
     with tempfile.TemporaryDirectory(dir=out) as staging:
         folder = Path(staging, name)
         assemble(folder, executable)
-        # Nothing of this machine's ROS may be needed to load it.
-        output(folder / "bin/splitloop", "--version", env={})
+        prove(folder, Path(staging, "trial"))
         return (folder if unpacked else compress(folder)).replace(result)
 
 
@@ -67,6 +52,9 @@ def assemble(folder: Path, executable: Path) -> None:
     install(executable, folder / "bin/splitloop", "$ORIGIN/../lib")
     for name, path in libraries.items():
         install(path, folder / "lib" / name, "$ORIGIN")
+    for name in list(filter(OLD_OPENSSL.match, libraries)):
+        replace_with_empty_library(folder / "lib" / name)
+        del libraries[name]
     # The demo's bag stores the definitions of its messages.
     for package in message_packages(libraries):
         for path in in_prefixes(f"share/{package}/msg/*"):
@@ -76,17 +64,64 @@ def assemble(folder: Path, executable: Path) -> None:
         copy_tree(ROOT / part, folder / part)
     (folder / "share/splitloop").mkdir(parents=True)
     (folder / "share/splitloop/params").symlink_to("../../params")
+    copy_tree(ROOT / "python/matlab", folder / "share/splitloop/matlab")
     write_licences(folder / "licenses", libraries)
     print(f"splitloop: it needs glibc {glibc_version(folder)} or later", file=sys.stderr)
 
 
+def prove(folder: Path, trial: Path) -> None:
+    """Runs the demo with no environment, and fails if a node needs a library from outside `folder`."""
+    trial.mkdir()
+    environment = {
+        "HOME": str(trial),
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+        # The loader lists what each process loads.
+        "LD_DEBUG": "libs",
+        "LD_DEBUG_OUTPUT": str(trial / "loaded"),
+    }
+    demo = ["demo", "--lockstep", "--duration", "10", "--out", str(trial / "run")]
+    output(folder / "bin/splitloop", *demo, env=environment)
+    logs = "".join(path.read_text(errors="replace") for path in trial.glob("loaded.*"))
+    loaded = {Path(path).resolve() for path in re.findall(r"calling init: (.+)", logs)}
+    outside = [path for path in loaded if folder.resolve() not in path.parents and not GLIBC.match(path.name)]
+    if outside:
+        sys.exit(f"splitloop: the archive's nodes load {', '.join(map(str, outside))} from this machine")
+
+
 def needed_libraries(executable: Path) -> dict[str, Path]:
-    """What the executable links, and what ROS loads by name as it runs."""
+    """What the executable links, and what ROS loads by name as it runs.
+
+    That is the middleware, and the type support of every message package. The middleware has messages
+    of its own, so the search goes on until it finds nothing new.
+    """
     libraries = linked([executable])
-    by_name = [*in_prefixes("lib/librmw_fastrtps_cpp.so")]
-    for package in message_packages(libraries):
-        by_name += in_prefixes(f"lib/lib{package}__rosidl_typesupport_*.so")
-    return linked(by_name) | {path.name: path for path in reversed(by_name)} | libraries
+    by_name = in_prefixes("lib/librmw_fastrtps_cpp.so")
+    searched: set[str] = set()
+    while True:
+        libraries = linked([executable, *by_name]) | {path.name: path for path in by_name} | libraries
+        packages = message_packages(libraries) - searched
+        if not packages:
+            return libraries
+        searched |= packages
+        for package in packages:
+            by_name += in_prefixes(f"lib/lib{package}__rosidl_typesupport_*.so")
+
+
+def replace_with_empty_library(path: Path) -> None:
+    """It has the same name and symbol versions, so what links it still loads.
+
+    Its one function does nothing. Fast DDS calls it at exit, to tidy up what it never used.
+    """
+    versions = re.findall(r"Cnt: \d+ +Name: (OPENSSL\w+)", output("readelf", "--version-info", path))
+    script = path.with_suffix(".versions")
+    nodes = [f"{versions[0]} {{ global: *; }};", *(f"{version} {{}};" for version in versions[1:])]
+    script.write_text("\n".join(nodes), encoding="utf-8")
+    source = path.with_suffix(".c")
+    source.write_text("void CONF_modules_unload(int all) {}\n", encoding="utf-8")
+    options = ["-shared", "-nostdlib", f"-Wl,-soname,{path.name}", "-Xlinker", f"--version-script={script}"]
+    output("cc", *options, source, "-o", path)
+    script.unlink()
+    source.unlink()
 
 
 def linked(files: Iterable[Path]) -> dict[str, Path]:
@@ -100,87 +135,11 @@ def message_packages(libraries: Iterable[str]) -> set[str]:
     return {name.removeprefix("lib").split("__")[0] for name in libraries if "__rosidl_" in name}
 
 
-def in_prefixes(pattern: str) -> list[Path]:
-    """The matches in the first ROS prefix that has any."""
-    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(":")
-    return next(filter(None, (sorted(Path(prefix).glob(pattern)) for prefix in prefixes if prefix)), [])
-
-
 def install(source: Path, target: Path, search_path: str) -> None:
     copy(source, target)
     target.chmod(0o755)
     # RPATH, unlike RUNPATH, wins over the LD_LIBRARY_PATH of a ROS that the host may have.
     output(tool("patchelf", "install it"), "--force-rpath", "--set-rpath", search_path, target)
-
-
-def write_licences(folder: Path, libraries: dict[str, Path]) -> None:
-    lines = [
-        "What this archive holds besides Splitloop. Each folder here has the texts that came with it.",
-        "",
-    ]
-    for name, terms, home, files in [*crates(), *library_sources(libraries)]:
-        lines.append(f"{name}: {terms}" + ("" if files else " (no text came with it)"))
-        for path in files:
-            copy(path, folder / name / path.relative_to(home))
-    for name in ("Apache-2.0", "GPL-3", "LGPL-2.1"):
-        if (path := Path("/usr/share/common-licenses", name)).exists():
-            copy(path, folder / name)
-    (folder / "README").write_text("\n".join(lines) + "\n", encoding="utf-8")
-
-
-# A name, its terms, a folder, and the licence files in that folder.
-Source = tuple[str, str, Path, list[Path]]
-
-
-def crates() -> Iterator[Source]:
-    """Those that are linked in, with the C libraries that they vendor, such as Cyclone DDS."""
-    cargo = ["cargo", "--quiet", "--locked"]
-    manifest = ["--manifest-path", str(ROOT / "Cargo.toml")]
-    tree = output(*cargo, "tree", *manifest, "-p", "splitloop", "-e", "normal,no-proc-macro", "--prefix=none")
-    used = {tuple(line.split()[:2]) for line in tree.splitlines()}
-    described = output(*cargo, "metadata", *manifest, "--format-version=1", "--filter-platform=host-tuple")
-    for crate in json.loads(described)["packages"]:
-        if crate["source"] and (crate["name"], f"v{crate['version']}") in used:
-            home = Path(crate["manifest_path"]).parent
-            files = licence_files([*home.glob("*"), *home.glob("*/*"), *home.glob("*/lib/*")])
-            yield f"{crate['name']}-{crate['version']}", crate["license"] or "see its folder", home, files
-
-
-def library_sources(libraries: dict[str, Path]) -> list[Source]:
-    sources = (library_source(name, path) for name, path in sorted(libraries.items()))
-    return list({source[0]: source for source in sources if source[0] != "splitloop_msgs"}.values())
-
-
-def library_source(name: str, path: Path) -> Source:
-    package = name.removeprefix("lib").split("__")[0].split(".so")[0]
-    if path.parent.suffix == ".libs":
-        return name, GRAFTED.get(re.split("[-.]", name)[0], "terms unknown"), path.parent, []
-    if shares := in_prefixes(f"share/{package}"):
-        manifests = shares[0].glob("package.xml")
-        terms = [tag.text or "" for file in manifests for tag in ElementTree.parse(file).iter("license")]
-        files = licence_files(shares[0].iterdir()) or wheel_licences(package)
-        return package, ", ".join(terms) or "see its folder", files[0].parent if files else path, files
-    if owner := debian_package(path):
-        home = Path("/usr/share/doc", owner)
-        return owner, "see its folder", home, licence_files([home / "copyright"])
-    return name, "terms unknown", path.parent, []
-
-
-def wheel_licences(package: str) -> list[Path]:
-    wheels = metadata.distributions(name=f"ros_{package}")
-    return licence_files(Path(str(file.locate())) for wheel in wheels for file in wheel.files or [])[:1]
-
-
-def debian_package(path: Path) -> str:
-    if not shutil.which("dpkg-query"):
-        return ""
-    # By its file name, as /lib and /usr/lib are one folder but dpkg knows only one of the paths.
-    command = ["dpkg-query", "--search", f"*/{path.parent.name}/{path.resolve().name}"]
-    return subprocess.run(command, capture_output=True, text=True).stdout.split(":")[0]
-
-
-def licence_files(paths: Iterable[Path]) -> list[Path]:
-    return sorted(path for path in paths if LICENCE.match(path.name) and path.is_file())
 
 
 def glibc_version(folder: Path) -> str:
@@ -206,22 +165,6 @@ def copy_tree(source: Path, target: Path) -> None:
     for path in source.rglob("*") if source.is_dir() else [source]:
         if path.is_file() and path.suffix != ".pem":
             copy(path, target / path.relative_to(source))
-
-
-def copy(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(source, target)
-
-
-def tool(name: str, advice: str) -> Path:
-    return Path(shutil.which(name) or sys.exit(f"splitloop: {name} is not on PATH: {advice}"))
-
-
-def output(*command: str | Path, env: dict[str, str] | None = None) -> str:
-    result = subprocess.run(command, capture_output=True, text=True, env=env)
-    if result.returncode != 0:
-        sys.exit(f"splitloop: {command[0]} failed: {result.stderr.strip()}")
-    return result.stdout
 
 
 if __name__ == "__main__":

@@ -78,7 +78,9 @@ def test_the_archive_runs_a_party_by_its_systemd_units_command(root, inside, sys
 def test_the_archive_holds_its_licences_and_no_key(root):
     folder = root / FOLDER[1:]
     listed = (folder / "licenses/README").read_text()
-    assert "terms unknown" not in listed
+    for name in re.findall(r"^(\S+): ", listed, re.MULTILINE):
+        assert any(path.is_file() for path in (folder / "licenses" / name).rglob("*")), name
+    assert not any(b"OpenSSL 1.1.1" in path.read_bytes() for path in (folder / "lib").iterdir())
     assert all(name in listed for name in ("r2r-", "cyclors-", "rcl:", "libssl"))
     assert list(folder.glob("licenses/cyclors-*/cyclonedds/LICENSE"))
     assert (folder / "LICENSE").read_text() == (ROOT / "LICENSE").read_text()
