@@ -21,9 +21,10 @@ run_linters() {
     cd "$SPLITLOOP_ROOT" || exit
     cargo fmt --all --check
     ros_cargo clippy --locked --release --workspace --all-targets -- -D warnings
+    RUSTDOCFLAGS="-D warnings" ros_cargo doc --locked --release --workspace --lib --no-deps --quiet
     ruff check
     ruff format --check
-    mypy scripts bench/baselines
+    mypy scripts bench/baselines examples
     # Launch files are not importable modules, so they are checked one at a time.
     for file in launch/*.py; do
         mypy --scripts-are-modules "$file"

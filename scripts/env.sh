@@ -3,7 +3,7 @@
 
 TARGET=${CARGO_TARGET_DIR:-$SPLITLOOP_ROOT/target}
 
-# A sourced ROS 2 if there is one, else the embedded runtime. Each has a folder of its own.
+# A sourced ROS 2 Jazzy if there is one, else the embedded runtime. Each has a folder of its own.
 choose_ros() {
     local prefix prefixes
     ROS_KIND=embedded
@@ -13,9 +13,33 @@ choose_ros() {
             ROS_KIND=${ROS_DISTRO:?is not set: source the setup.bash of your ROS 2}
         fi
     done
+    if [ "$ROS_KIND" != embedded ] && [ "$ROS_KIND" != jazzy ]; then
+        echo "splitloop: ROS 2 $ROS_KIND is sourced, but Splitloop builds on Jazzy alone: using its embedded Jazzy runtime" >&2
+        forget_ros "${prefixes[@]}"
+        ROS_KIND=embedded
+    fi
     RUNTIME=$(readlink -m "$SPLITLOOP_ROOT/.runtime")/$ROS_KIND
     VENV=$RUNTIME/venv
     MESSAGES=$RUNTIME/msgs/install
+}
+
+# Takes these ROS prefixes out of the environment, so that no library of theirs is mixed in.
+forget_ros() {
+    local name entry entries kept prefix
+    for name in PATH LD_LIBRARY_PATH PYTHONPATH CMAKE_PREFIX_PATH PKG_CONFIG_PATH; do
+        IFS=: read -ra entries <<<"${!name:-}"
+        kept=
+        for entry in "${entries[@]}"; do
+            for prefix; do
+                # A ROS that is installed in /usr shares it with the rest of the system.
+                case $prefix in "" | /usr) continue ;; esac
+                case $entry/ in "$prefix"/*) continue 2 ;; esac
+            done
+            kept+=${kept:+:}$entry
+        done
+        export "$name=$kept"
+    done
+    unset AMENT_PREFIX_PATH COLCON_PREFIX_PATH RMW_IMPLEMENTATION ROS_DISTRO ROS_LOCALHOST_ONLY
 }
 
 export_ros() {

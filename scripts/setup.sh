@@ -27,15 +27,21 @@ prepare_tools() {
     once venv/tools "$SPLITLOOP_ROOT/scripts/requirements/tools.txt" install_tools
 }
 
-# The namespace tests need root; without it they skip themselves, and these would go unused.
-prepare_network_tools() {
-    [ "$(id -u)" -ne 0 ] || apt_install iproute2 nftables tcpdump
+# Only root is given these. The tests that need them say that they were skipped.
+prepare_test_packages() {
+    [ "$(id -u)" -ne 0 ] || apt_install iproute2 nftables tcpdump octave octave-control
 }
 
 # The baselines are optional: a benchmark says which ones it could not run.
 prepare_baselines() {
     once baselines "$SPLITLOOP_ROOT/bench/baselines/requirements.txt" install_baselines
     export SPLITLOOP_BENCH_PYTHON=${SPLITLOOP_BENCH_PYTHON:-$RUNTIME/baselines/bin/python}
+    if [ "${SPLITLOOP_BENCH_SPU:-}" = 1 ]; then
+        once spu "$SPLITLOOP_ROOT/bench/baselines/spu-requirements.txt" install_spu
+    fi
+    if [ -x "$RUNTIME/spu/bin/python" ]; then
+        export SPLITLOOP_BENCH_SPU_PYTHON=${SPLITLOOP_BENCH_SPU_PYTHON:-$RUNTIME/spu/bin/python}
+    fi
 }
 
 build() {
@@ -139,6 +145,14 @@ install_baselines() {
     python3 -m venv "$RUNTIME/baselines"
     pip_install "$RUNTIME/baselines" -r "$SPLITLOOP_ROOT/bench/baselines/requirements.txt" ||
         say "some baselines did not install, and will be skipped"
+}
+
+# SPU needs an old numpy, so it has an environment of its own.
+install_spu() {
+    say "installing the SPU baseline"
+    python3 -m venv "$RUNTIME/spu"
+    pip_install "$RUNTIME/spu" -r "$SPLITLOOP_ROOT/bench/baselines/spu-requirements.txt" ||
+        say "SPU did not install (it needs Python 3.10 or 3.11), and will be skipped"
 }
 
 pip_install() {
