@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 from contextlib import ExitStack, closing
 
 import pytest
@@ -13,6 +14,10 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 for name in list(os.environ):
     if name.startswith("ROS_SECURITY_") or name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         del os.environ[name]
+
+# Demos note their domains there, and under SROS 2 keep their keys there.
+ROS_HOME = tempfile.TemporaryDirectory(prefix="splitloop-tests-")
+os.environ["ROS_HOME"] = ROS_HOME.name
 
 if not shutil.which("splitloop"):
     raise pytest.UsageError("splitloop is not on PATH: run the tests with ./run test")

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -125,7 +124,8 @@ def test_launch_shows_the_documented_arguments(ros2, name):
 def test_ros2_param_tunes_the_launched_demo(launch, ros2, domains, observe, tmp_path):
     claimed = [domains.claim() for _ in range(3)]
     demo = launch("demo", protocol="paper", domains=",".join(map(str, claimed)))
-    shell = dict(word.split("=", 1) for word in shlex.split(demo.wait_for_log("export (.*)\n")[1]))
+    demo.wait_for_log(re.escape('eval "$(splitloop shell)"'))
+    shell = {"ROS_DOMAIN_ID": str(claimed[0])}
     observer = observe(claimed[0])
     first = revision(observer)
 

@@ -24,9 +24,9 @@ def claim(domain: int) -> bool:
     return True
 
 
-def claim_three() -> str:
-    """10,11,12 unless something else on this machine has them."""
-    domains = list(itertools.islice(filter(claim, CANDIDATES), 3))
-    if len(domains) < 3:
-        raise RuntimeError("no three ROS domains are free: choose them with domains:=")
+def claim_free(count: int) -> str:
+    """10,11,12 and so on, unless something else on this machine has them."""
+    domains = list(itertools.islice(filter(claim, CANDIDATES), count))
+    if len(domains) < count:
+        raise RuntimeError(f"no {count} ROS domains are free: choose them with domains:=")
     return ",".join(map(str, domains))

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -16,7 +17,8 @@ PROGRAM = Path(get_package_prefix("splitloop")) / "bin/splitloop"
 class Keystore:
     """A folder from `splitloop keys`: one host's bundle, or a local keystore with every host's keys."""
 
-    def __init__(self, folder: str) -> None:
+    def __init__(self, folder: str, is_demos: bool = False) -> None:
+        self._is_demos = is_demos
         self.path = Path(folder).expanduser().absolute()
         deployment = self.path / "deployment.yaml"
         if not (deployment.is_file() and (self.path / "enclaves").is_dir()):
@@ -28,7 +30,7 @@ class Keystore:
 
     def domain(self, enclave: str) -> int:
         """Permissions are signed for one domain, so it is not a choice at launch."""
-        host = enclave if enclave.startswith("party") else "lab"
+        host = enclave if enclave in ("party0", "party1", "owner") else "lab"
         try:
             return int(yaml.safe_load(self._file.read_bytes())[host]["ros_domain"])
         except (yaml.YAMLError, LookupError, TypeError, ValueError):
@@ -37,7 +39,10 @@ class Keystore:
     def environment(self, enclave: str) -> dict[str, str]:
         """For a process in this enclave, whether it is ours or a ROS tool."""
         if not (self.path / "enclaves" / enclave).is_dir():
-            raise RuntimeError(f"{self.path} has no keys for /{enclave}: it is another host's bundle")
+            cause = "it is another host's bundle"
+            if enclave == "robot":
+                cause = "add them with `splitloop keys --renew --node robot`"
+            raise RuntimeError(f"{self.path} has no keys for /{enclave}: {cause}")
         environment = {"ROS_DOMAIN_ID": str(self.domain(enclave))}
         if security() == "enforce":
             return environment | {
@@ -46,6 +51,8 @@ class Keystore:
                 "ROS_SECURITY_KEYSTORE": str(self.path),
                 "ROS_SECURITY_ENCLAVE_OVERRIDE": f"/{enclave}",
             }
+        if security() == "unprotected":
+            return environment
         environment |= {"ROS_STATIC_PEERS": "", "ROS_DISCOVERY_SERVER": "", "ROS_LOCALHOST_ONLY": ""}
         if "fastrtps" not in (os.environ.get("RMW_IMPLEMENTATION") or "rmw_fastrtps_cpp"):
             return environment | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
@@ -57,14 +64,13 @@ class Keystore:
 
     def hint(self) -> str:
         """What a shell needs for the ros2 command to reach the lab's nodes."""
-        settings = self.environment("operator").items()
-        wanted = (f"{name}={value}" for name, value in settings if name.startswith(("ROS_DOMAIN", "ROS_SEC")))
-        return f"for ros2 param, topic and service: export {' '.join(wanted)}"
+        bundle = "" if self._is_demos else f" {shlex.quote(str(self.path))}"
+        return f'to use the ros2 command in another shell: eval "$(splitloop shell{bundle})"'
 
 
 @functools.cache
 def security() -> str:
-    """`enforce` or `localhost`: the nodes' own choice, so that the tools beside them agree."""
+    """`enforce`, `localhost` or `unprotected`: the nodes' own choice, so that the tools beside them agree."""
     return splitloop("node", "hardware", "--print-security").strip()
 
 

@@ -1,6 +1,7 @@
 """The processes of the lab and of a party."""
 
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import yaml
@@ -17,6 +18,7 @@ from .arguments import SHARE, Arguments, is_on
 from .keystore import Keystore
 
 Parameters = list[str | dict[str, object]]
+Remappings = Sequence[tuple[str, str]]
 
 
 def party(index: int, keystore: Keystore, file: str) -> Node:
@@ -24,43 +26,53 @@ def party(index: int, keystore: Keystore, file: str) -> Node:
     return _node("party", f"party{index}", keystore, [file, settings])
 
 
-def lab(arguments: Arguments, keystore: Keystore, files: list[str], hardware: bool = True) -> list[Action]:
-    """The client, the hardware node and the tools. Both nodes read all the parameter files."""
-    client: dict[str, object] = {"link.keystore": _text(keystore.path)}
-    if arguments["protocol"]:
-        client["protocol"] = _text(arguments["protocol"])
-    actions = [_node("client", "client", keystore, [*files, client]), LogInfo(msg=keystore.hint())]
+def client(keystore: Keystore, parameters: Parameters, remappings: Remappings = ()) -> list[Action]:
     # So that a demo started later does not send its commands to this motor.
     domains.claim(keystore.domain("client"))
+    settings: dict[str, object] = {"link.keystore": _text(keystore.path)}
+    node = _node("client", "client", keystore, [*parameters, settings], remappings)
+    return [node, LogInfo(msg=keystore.hint())]
 
-    waiting: Parameters = []
+
+def lab(arguments: Arguments, keystore: Keystore, files: list[str], hardware: bool = True) -> list[Action]:
+    """The client, the hardware node and the tools. Both nodes read all the parameter files."""
+    actions: list[Action] = []
+    for_client: Parameters = [*files]
+    for_hardware: Parameters = [*files]
+    if arguments["protocol"]:
+        for_client.append({"protocol": _text(arguments["protocol"])})
     if is_on(arguments, "record"):
         actions += _recorder(arguments["bag"], keystore)
-        # The first sample waits for the client and the recorder.
-        waiting.append({"wait_for_subscribers.encoders": 2, "wait_for_subscribers.timing": 1})
+        # The first sample and the first command wait for the other node and for the recorder.
+        for_hardware.append({"wait_for_subscribers": {"encoders": 2, "timing": 1, "joint_states": 1}})
+        for_client.append({"wait_for_subscribers.motor_command": 2})
+    actions += client(keystore, for_client)
     if hardware:
-        actions.append(_node("hardware", "hardware", keystore, [*files, *waiting]))
+        actions.append(_node("hardware", "hardware", keystore, for_hardware))
     if is_on(arguments, "rviz"):
         actions += _viewer(keystore)
     return actions
 
 
-def _node(executable: str, name: str, keystore: Keystore, parameters: Parameters) -> Node:
+def _node(
+    executable: str, name: str, keystore: Keystore, parameters: Parameters, remappings: Remappings = ()
+) -> Node:
     return Node(
         package="splitloop",
         executable=executable,
         name=name,
         exec_name=name,
         parameters=parameters,
+        remappings=list(remappings),
         ros_arguments=["--enclave", f"/{name}"],
         additional_env=keystore.environment(name),
         output="screen",
-        on_exit=_end_everything,
+        on_exit=end_everything,
     )
 
 
 def _recorder(bag: str, keystore: Keystore) -> list[Action]:
-    _require("record", "ros2bag", "rosbag2_storage_mcap")
+    require("record:=true", "ros2bag", "rosbag2_storage_mcap")
     folder = Path(bag or time.strftime("runs/%Y%m%d-%H%M%S/bag")).expanduser().absolute()
     if folder.exists():
         raise RuntimeError(f"bag:={folder}: it exists already")
@@ -77,13 +89,13 @@ def _recorder(bag: str, keystore: Keystore) -> list[Action]:
             name="recorder",
             additional_env=keystore.environment("operator"),
             output="screen",
-            on_exit=_end_everything,
+            on_exit=end_everything,
         ),
     ]
 
 
 def _viewer(keystore: Keystore) -> list[Action]:
-    _require("rviz", "robot_state_publisher", "rviz2")
+    require("rviz:=true", "robot_state_publisher", "rviz2")
     environment = keystore.environment("operator")
     description = _text((SHARE / "urdf/rotary_pendulum.urdf").read_text(encoding="utf-8"))
     return [
@@ -102,7 +114,7 @@ def _viewer(keystore: Keystore) -> list[Action]:
     ]
 
 
-def _end_everything(event: ProcessExited, context: LaunchContext) -> Action | None:
+def end_everything(event: ProcessExited, context: LaunchContext) -> Action | None:
     if context.is_shutdown:
         return None
     if event.returncode != 0:
@@ -111,11 +123,9 @@ def _end_everything(event: ProcessExited, context: LaunchContext) -> Action | No
     return Shutdown(reason=f"{event.process_name} ended")
 
 
-def _require(argument: str, *packages: str) -> None:
+def require(user: str, *packages: str) -> None:
     if missing := sorted(set(packages) - set(get_packages_with_prefixes())):
-        raise RuntimeError(
-            f"{argument}:=true needs ROS packages that are not installed: {', '.join(missing)}"
-        )
+        raise RuntimeError(f"{user} needs ROS packages that are not installed: {', '.join(missing)}")
 
 
 def _text(value: object) -> ParameterValue:

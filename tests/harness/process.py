@@ -14,13 +14,13 @@ ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 60
 
 
-def wait_until(condition, what, timeout=PATIENCE):
+def wait_until(condition, what, timeout=PATIENCE, interval=0.02):
     """Polls `condition` and returns its first true result."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise AssertionError(f"waited {timeout} s for {what}")
-        time.sleep(0.02)
+        time.sleep(interval)
     return result
 
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -12,9 +12,11 @@ use anyhow::{Context, Result, bail};
 use splitloop_params::{ParamFile, Params, Value};
 use splitloop_plant::quanser::{self, Operator, Signs};
 use splitloop_plant::{RigError, RigSettings, Settings};
-use tokio::signal::unix::{SignalKind, signal};
+use splitloop_ros::Shutdown;
 
-/// V. Enough to overcome the friction of either rig, and too little to do harm in a short pulse.
+/// How often a wait for the operator looks for a signal.
+const SIGNAL_CHECK: Duration = Duration::from_millis(10);
+/// In volts. Enough to overcome the friction of either rig, and too little to do harm in a short pulse.
 const MAX_VOLTAGE: f64 = 3.0;
 
 #[derive(clap::Args)]
@@ -110,63 +112,62 @@ fn rig_file(file: &ParamFile, signs: Signs) -> String {
     let (mut shared, mut own) = (BTreeMap::new(), BTreeMap::new());
     for entry in file.entries("/hardware") {
         let section = if entry.wildcard {
-            own.remove(entry.name.as_str());
+            own.remove(&entry.name);
             &mut shared
         } else {
             &mut own
         };
-        section.insert(entry.name.as_str(), entry.value.clone());
+        section.insert(entry.name.clone(), entry.value.clone());
     }
     let encoders = signs.encoders.map(i64::from).into();
-    own.insert("quanser.motor_sign", Value::Integer(signs.motor.into()));
-    own.insert("quanser.encoder_signs", Value::Integers(encoders));
+    own.insert(
+        "quanser.motor_sign".into(),
+        Value::Integer(signs.motor.into()),
+    );
+    own.insert("quanser.encoder_signs".into(), Value::Integers(encoders));
 
-    let mut text = String::from("# Signs found by `splitloop calibrate`.\n");
-    for (node, values) in [("/**", shared), ("hardware", own)] {
-        if !values.is_empty() {
-            text += &format!("{node}:\n  ros__parameters:\n");
-        }
-        for (name, value) in values {
-            text += &format!("    {name}: {value}\n");
-        }
-    }
-    text
+    let sections = [("/**", &shared), ("hardware", &own)];
+    ParamFile::write("Signs found by `splitloop calibrate`.", &sections, |_| None)
 }
 
 /// The operator's keyboard. A signal ends whatever wait is under way, so the motor stops in order.
-struct Terminal(Receiver<Input>);
-
-#[derive(PartialEq)]
-enum Input {
-    Enter,
-    End,
+struct Terminal {
+    /// One for each press of Enter. It is disconnected when standard input ends.
+    presses: Receiver<()>,
+    shutdown: Shutdown,
 }
 
 impl Terminal {
     fn open() -> io::Result<Terminal> {
-        let (sender, receiver) = mpsc::channel();
-        forward_signals(sender.clone())?;
+        let shutdown = Shutdown::install()?;
+        let (sender, presses) = mpsc::channel();
         thread::spawn(move || {
             for _ in io::stdin().lines().map_while(Result::ok) {
-                let _ = sender.send(Input::Enter);
+                let _ = sender.send(());
             }
-            let _ = sender.send(Input::End);
         });
-        Ok(Terminal(receiver))
+        Ok(Terminal { presses, shutdown })
+    }
+
+    /// Whether Enter is pressed within a short time.
+    fn is_pressed(&self, within: Duration) -> Result<bool, RigError> {
+        match self.presses.recv_timeout(within.min(SIGNAL_CHECK)) {
+            Ok(()) if !self.shutdown.requested() => Ok(true),
+            Err(RecvTimeoutError::Timeout) if !self.shutdown.requested() => Ok(false),
+            _ => Err(RigError::new(
+                "calibration stopped: interrupted, or standard input has ended",
+            )),
+        }
     }
 }
 
 impl Operator for Terminal {
     fn ask(&mut self, instruction: &str) -> Result<(), RigError> {
         // A key pressed earlier must not start the motor.
-        if self.0.try_iter().any(|input| input == Input::End) {
-            return Err(stopped());
-        }
+        while self.is_pressed(Duration::ZERO)? {}
         eprintln!("\n{instruction}\nThen press Enter.");
-        match self.0.recv() {
-            Ok(Input::Enter) => Ok(()),
-            _ => Err(stopped()),
-        }
+        while !self.is_pressed(SIGNAL_CHECK)? {}
+        Ok(())
     }
 
     fn tell(&mut self, finding: &str) {
@@ -175,33 +176,9 @@ impl Operator for Terminal {
 
     fn pause(&mut self, seconds: f64) -> Result<(), RigError> {
         let end = Instant::now() + Duration::from_secs_f64(seconds);
-        while let Ok(input) = self.0.recv_timeout(end - Instant::now()) {
-            if input == Input::End {
-                return Err(stopped());
-            }
+        while let Some(left) = end.checked_duration_since(Instant::now()) {
+            self.is_pressed(left)?;
         }
         Ok(())
     }
-}
-
-fn stopped() -> RigError {
-    RigError::new("calibration stopped: interrupted, or standard input has ended")
-}
-
-fn forward_signals(sender: Sender<Input>) -> io::Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?;
-    let _context = runtime.enter();
-    let mut signals = [
-        signal(SignalKind::interrupt())?,
-        signal(SignalKind::terminate())?,
-        signal(SignalKind::hangup())?,
-    ];
-    thread::spawn(move || {
-        let arrivals = signals.iter_mut().map(|signal| Box::pin(signal.recv()));
-        runtime.block_on(futures::future::select_all(arrivals));
-        let _ = sender.send(Input::End);
-    });
-    Ok(())
 }

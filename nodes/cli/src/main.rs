@@ -8,6 +8,7 @@ mod import;
 mod keys;
 mod replay;
 mod report;
+mod shell;
 
 use std::process::ExitCode;
 
@@ -31,6 +32,11 @@ enum Command {
     Keys(keys::Args),
     /// Test the links of a deployment
     Doctor(doctor::Args),
+    /// Ready this shell for the ros2 command, with: eval "$(splitloop shell)"
+    Shell(shell::Args),
+    /// Make what demo.launch.py needs
+    #[command(hide = true)]
+    PrepareDemo(demo::prepare::Args),
     /// Find the signs of a Quanser rig, at low voltage
     Calibrate(calibrate::Args),
     /// Run a benchmark
@@ -60,6 +66,8 @@ fn main() -> ExitCode {
         Command::Report(args) => report::run(args),
         Command::Keys(args) => keys::run(args),
         Command::Doctor(args) => doctor::run(args),
+        Command::Shell(args) => shell::run(args),
+        Command::PrepareDemo(args) => demo::prepare::run(args),
         Command::Calibrate(args) => calibrate::run(args),
         Command::Bench(args) => splitloop_bench::run(args),
         Command::Node { kind, args } => match kind {

@@ -9,8 +9,6 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use tempfile::TempDir;
 
-use super::os;
-
 pub const LOGS: &str = "logs";
 pub const REPORT: &str = "report.html";
 pub const SUMMARY: &str = "summary.json";
@@ -69,7 +67,7 @@ pub fn create_run(chosen: Option<&Path>) -> Result<PathBuf> {
         }
         return Ok(folder.into());
     }
-    let time = os::local_time();
+    let time = jiff::Zoned::now().strftime("%F_%H-%M-%S").to_string();
     let (mut folder, mut number) = (Path::new("runs").join(&time), 1);
     while !claim(&folder)? {
         number += 1;
@@ -105,7 +103,6 @@ fn remove_abandoned(user: u32) {
         let ours = entry.file_name().to_string_lossy().starts_with(SCRATCH_PREFIX)
             && entry.metadata().is_ok_and(|found| found.is_dir() && found.uid() == user)
             // Written only once the lock is held.
-            && path.join("keys").is_dir()
             && path.join("client.yaml").is_file();
         if ours && File::open(&path).is_ok_and(|folder| folder.try_lock().is_ok()) {
             let _ = fs::remove_dir_all(path);

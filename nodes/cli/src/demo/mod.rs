@@ -1,9 +1,11 @@
 //! `splitloop demo`: the four nodes on this machine, a recorder, and a verdict.
 
-mod domains;
+pub mod domains;
 mod folders;
+pub mod keys;
 mod nodes;
 mod os;
+pub mod prepare;
 mod recorder;
 mod settings;
 mod sources;
@@ -16,9 +18,9 @@ use std::{fs, thread};
 
 use anyhow::{Context, Result, bail, ensure};
 use splitloop_common::Protocol;
-use splitloop_link::Address;
-use splitloop_link::keystore::{self, Existing, Validity};
 use splitloop_report::{Run, Summary, page};
+use splitloop_ros::Shutdown;
+use splitloop_ros::security::{self, Protection};
 
 use domains::Domains;
 use folders::Scratch;
@@ -70,6 +72,7 @@ struct Demo {
     recorder: Recorder,
     status: Status,
     settings: Settings,
+    shutdown: Shutdown,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -79,11 +82,11 @@ pub fn run(args: Args) -> Result<()> {
         .warnings
         .iter()
         .for_each(|warning| status.say(&format!("warning: {warning}")));
-    os::catch_stop_signals();
-    let domains = Domains::claim(args.domain)?;
+    let protection = security::protection()?;
+    let shutdown = Shutdown::install().context("cannot handle signals")?;
+    let domains = Domains::claim(args.domain, 3)?;
     let scratch = Scratch::create()?;
-    let keys = scratch.path().join("keys");
-    create_keys(&keys, &domains).context("cannot make the demo's keys")?;
+    let keys = keys::provide(&domains.ids, scratch.path())?;
     let folder = folders::create_run(args.out.as_deref())?;
     let facts = BTreeMap::from([
         ("protocol".into(), settings.client.text("protocol").into()),
@@ -93,35 +96,41 @@ pub fn run(args: Args) -> Result<()> {
         ),
     ]);
     let bag = (!args.no_bag).then(|| folder.join("bag"));
-    let recorder = Recorder::start(domains.ids[0], &keys, bag.as_deref(), facts)?;
+    let recorder = Recorder::start(domains.ids[0], &keys, scratch.path(), bag.as_deref(), facts)?;
 
-    let [lab, first, second] = domains.ids;
+    let hosts = ["hardware, client", "party0", "party1", "owner"];
+    let places = domains
+        .ids
+        .iter()
+        .zip(hosts)
+        .map(|(id, host)| format!("{id} ({host})"));
     status.say(&format!(
-        "ROS domains: {lab} (hardware, client), {first} (party0), {second} (party1)"
+        "ROS domains: {}",
+        places.collect::<Vec<_>>().join(", ")
     ));
-    status.say(&match splitloop_ros::security::mode()? {
-        splitloop_ros::security::Mode::Enforce => {
-            format!(
-                "links and ROS are under DDS Security, with the keystore {}",
-                keys.display()
-            )
-        }
-        _ => "links are under DDS Security; ROS is confined to localhost, without SROS 2".into(),
-    });
+    status.say(&format!(
+        "links are under DDS Security; ROS is {}",
+        protection.describe()
+    ));
+    if protection == Protection::Enforce {
+        status.say(&keys::shell_hint(&keys, scratch.path()));
+    }
     let nodes = Nodes::new(&keys, scratch.path(), &folder.join(folders::LOGS));
     let mut demo = Demo {
         nodes,
         recorder,
         status,
         settings,
+        shutdown,
     };
-    let outcome = demo.start(domains.ids).and_then(|()| demo.watch());
+    let outcome = demo.start(&domains.ids).and_then(|()| demo.watch());
     demo.finish(outcome, &folder)
 }
 
 impl Demo {
     /// The plant's time starts only once the parties can answer, however slow this machine is.
-    fn start(&mut self, [lab, first, second]: [u32; 3]) -> Result<()> {
+    fn start(&mut self, domains: &[u32]) -> Result<()> {
+        let [lab, first, second] = [domains[0], domains[1], domains[2]];
         let [party0, party1] = &self.settings.parties;
         self.nodes.start("party0", first, party0)?;
         self.nodes.start("party1", second, party1)?;
@@ -164,7 +173,7 @@ impl Demo {
 
     /// Whether to go on.
     fn poll(&mut self) -> Result<bool> {
-        if os::stop_requested() {
+        if self.shutdown.requested() {
             return Ok(false);
         }
         thread::sleep(POLL);
@@ -186,6 +195,7 @@ impl Demo {
             recorder,
             mut status,
             settings,
+            ..
         } = self;
         let interrupted =
             outcome.is_ok() && !recorder.has_closed(settings.hardware.integer("steps") as u64);
@@ -215,14 +225,6 @@ impl Demo {
             None => Ok(()),
         }
     }
-}
-
-fn create_keys(folder: &Path, domains: &Domains) -> Result<()> {
-    let mut deployment = keystore::local_deployment(domains.ids)?;
-    deployment.parties = domains.party_ports().map(Address::loopback);
-    let validity = Validity::for_days(keystore::DEFAULT_DAYS.into());
-    keystore::write_keystore(folder, &deployment, validity, Existing::Refuse)?;
-    Ok(())
 }
 
 fn write_results(folder: &Path, run: &Run, summary: &Summary) -> Result<()> {

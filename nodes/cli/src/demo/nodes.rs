@@ -1,4 +1,4 @@
-//! The demo's four processes: starting, watching, measuring and stopping them.
+//! The demo's processes: starting, watching, measuring and stopping them.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -10,10 +10,11 @@ use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use anyhow::{Context, Error, Result, anyhow, bail};
+use rustix::process::Signal;
 use splitloop_params::{Params, Value};
 use splitloop_report::Usage;
 
-use super::os;
+use super::{os, settings};
 
 const GRACE: Duration = Duration::from_secs(15);
 /// Of each node's warnings, this many reach the terminal. The log has them all.
@@ -121,7 +122,7 @@ impl Nodes {
             )?;
         }
         let file = self.scratch.join(format!("{name}.yaml"));
-        fs::write(&file, file_text(name, &params))?;
+        fs::write(&file, settings::file_text(name, &params))?;
         let log_path = self.logs.join(format!("{name}.log"));
         let log = File::create(&log_path)?;
 
@@ -178,7 +179,9 @@ impl Process {
         while Instant::now() < deadline {
             match self.child.try_wait()? {
                 // A node that has only just started has no handler yet.
-                Some(status) if status.success() || status.signal() == Some(libc::SIGTERM) => {
+                Some(status)
+                    if status.success() || status.signal() == Some(Signal::TERM.as_raw()) =>
+                {
                     return Ok(());
                 }
                 Some(status) => return Err(self.death(status)),
@@ -246,14 +249,6 @@ impl Process {
             rss_mb_end: resident_mb(&self.child),
         }
     }
-}
-
-fn file_text(node: &str, params: &Params) -> String {
-    let given = params.iter().filter(|(spec, _)| params.is_set(&spec.name));
-    let lines: String = given
-        .map(|(spec, value)| format!("    {}: {value}\n", spec.name))
-        .collect();
-    format!("/{node}:\n  ros__parameters:\n{lines}")
 }
 
 fn resident_mb(child: &Child) -> Option<f64> {

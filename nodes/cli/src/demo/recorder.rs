@@ -47,11 +47,12 @@ impl Recorder {
     pub fn start(
         domain: u32,
         keys: &Path,
+        scratch: &Path,
         bag: Option<&Path>,
         facts: BTreeMap<String, String>,
     ) -> Result<Recorder> {
         os::set_variable("ROS_SECURITY_KEYSTORE", keys);
-        os::set_variable("ROS_LOG_DIR", keys.parent().unwrap_or(keys));
+        os::set_variable("ROS_LOG_DIR", scratch);
         let mut node = Node::observer("recorder", domain, Some(keys))?;
         let (sender, heard) = mpsc::channel();
         let topics = if bag.is_some() {

@@ -1,7 +1,7 @@
 //! Each node's parameters, checked before anything starts.
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use splitloop_controller::Checked;
+use splitloop_controller::Design;
 use splitloop_params::{ParamError, ParamFile, Params, Spec, Value, nearest};
 use splitloop_plant::RigSettings;
 
@@ -46,7 +46,7 @@ impl Settings {
             settings.assign(assignment)?;
         }
         settings.take_flags(args)?;
-        settings.place()?;
+        settings.place(!args.no_bag)?;
         settings.check()?;
         Ok(settings)
     }
@@ -147,7 +147,7 @@ impl Settings {
         Ok(())
     }
 
-    fn place(&mut self) -> Result<()> {
+    fn place(&mut self, has_bag: bool) -> Result<()> {
         for name in PLACEMENT {
             if self.nodes().any(|(_, params)| params.is_set(name)) {
                 self.warnings.push(format!(
@@ -172,6 +172,10 @@ impl Settings {
             self.hardware
                 .set(name, Value::Integer(self.hardware.integer(name).max(least)))?;
         }
+        if has_bag {
+            self.client
+                .set("wait_for_subscribers.motor_command", Value::Integer(2))?;
+        }
         Ok(())
     }
 
@@ -194,9 +198,10 @@ impl Settings {
             }
         }
         let rig = splitloop_plant::Settings::from_params(&self.hardware)?.rig;
-        let checked =
-            Checked::from_params(&self.client).map_err(|error| self.client.locate(error))?;
-        let dims = checked.program().dims();
+        let checked = Design::from_params(&self.client)
+            .and_then(Design::check)
+            .map_err(|error| self.client.locate(error))?;
+        let dims = checked.dims();
         let (plant, outputs, inputs, advice) = match &rig {
             RigSettings::Linear { model, .. } => ("the plant", model.outputs, model.inputs, ""),
             _ => (
@@ -226,4 +231,17 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+/// A parameter file with the values that were set, for one node.
+pub fn file_text(node: &str, params: &Params) -> String {
+    let given = params.iter().filter(|(spec, _)| params.is_set(&spec.name));
+    let values = given
+        .map(|(spec, value)| (spec.name.clone(), value.clone()))
+        .collect();
+    ParamFile::write(
+        "Written for one demo.",
+        &[(&format!("/{node}"), &values)],
+        |_| None,
+    )
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use splitloop_report::{Run, Summary};
 
-use super::{folders, os};
+use super::folders;
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 /// In a log there is a line this often, and one whenever the motor's state changes.
@@ -59,7 +59,7 @@ impl Status {
         self.shown = Some((Instant::now(), state));
         if self.terminal {
             // A line that wraps cannot be redrawn.
-            let room = os::terminal_columns().unwrap_or(80) - 1;
+            let room = terminal_columns().unwrap_or(80) - 1;
             let line: String = line(run).chars().take(room).collect();
             let _ = io::stderr().write_all(format!("{CLEAR_LINE}{line}").as_bytes());
         } else {
@@ -114,6 +114,11 @@ pub fn print_result(folder: &Path, summary: &Summary) {
         parts.join("; "),
         report.display()
     );
+}
+
+fn terminal_columns() -> Option<usize> {
+    let size = rustix::termios::tcgetwinsize(io::stderr()).ok()?;
+    (size.ws_col > 0).then_some(size.ws_col.into())
 }
 
 fn line(run: &Run) -> String {

@@ -1,0 +1,26 @@
+//! `splitloop prepare-demo`: what demo.launch.py has in common with `splitloop demo`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+
+use super::keys;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A folder for what lasts only as long as the demo
+    scratch: PathBuf,
+    /// The ROS domains of the lab, the two parties, and the owner if there is one. Keys are made for
+    /// them, and their folder is printed
+    #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u32).range(0..=232))]
+    domains: Vec<u32>,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    ensure!(
+        args.domains.len() == 3,
+        "expected three ROS domains: the lab's and the two parties'"
+    );
+    println!("{}", keys::provide(&args.domains, &args.scratch)?.display());
+    Ok(())
+}
