@@ -12,7 +12,11 @@ run_tests() {
             ros_cargo test --locked --release --workspace --exclude splitloop-common
             python -m pytest -m "not long"
             ;;
-        long) python -m pytest -m long "${@:2}" ;;
+        long)
+            # A million schedules of faults, on every core.
+            [ $# -gt 1 ] || ros_cargo test --locked --release -p splitloop-common --lib -- --ignored
+            python -m pytest -m long "${@:2}"
+            ;;
         *) python -m pytest "$@" ;;
     esac
 }
@@ -20,6 +24,7 @@ run_tests() {
 run_linters() {
     cd "$SPLITLOOP_ROOT" || exit
     cargo fmt --all --check
+    cargo fmt --check --manifest-path fuzz/Cargo.toml
     ros_cargo clippy --locked --release --workspace --all-targets -- -D warnings
     RUSTDOCFLAGS="-D warnings" ros_cargo doc --locked --release --workspace --lib --no-deps --quiet
     ruff check

@@ -48,6 +48,13 @@ def system(tmp_path_factory, processes, domains):
 
 
 @pytest.fixture
+def owned_system(tmp_path_factory, processes, domains):
+    """As `system`, with keys and a domain for `start("owner")`. The client's default file has no gains."""
+    with closing(System(tmp_path_factory.mktemp("system"), processes, domains, owner=True)) as nodes:
+        yield nodes
+
+
+@pytest.fixture
 def observe(domains):
     """`observe(domain)` is an Observer in any domain."""
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""The four nodes, in three free ROS domains, with a keystore of their own."""
+"""The nodes, in free ROS domains, with a keystore of their own."""
 
 import functools
 import json
@@ -9,16 +9,19 @@ from .process import ROOT, splitloop
 
 NODES = ("party0", "party1", "client", "hardware")
 PENDULUM = ROOT / "params/pendulum.yaml"
+THIN_LAB = ROOT / "params/pendulum_lab.yaml"
 PARTY = ROOT / "params/party.yaml"
 
 
 class System:
     """Starts nothing until asked. A wait on its observers fails as soon as a node ends unasked."""
 
-    def __init__(self, folder, processes, domains):
+    def __init__(self, folder, processes, domains, owner=False):
         self.folder = folder
         lab = domains.claim()
         self.domains = {"hardware": lab, "client": lab, "party0": domains.claim(), "party1": domains.claim()}
+        if owner:
+            self.domains["owner"] = domains.claim()
         self.nodes = {}
         self._processes = processes
         self._watched = set()
@@ -28,19 +31,21 @@ class System:
     def keys(self):
         """This system's keystore, which also names the links' ports."""
         folder = self.folder / "keys"
-        domains = ",".join(str(self.domains[name]) for name in ("client", "party0", "party1"))
-        splitloop("keys", "--local", "--out", folder, "--ros-domains", domains)
+        domains = ",".join(str(domain) for name, domain in self.domains.items() if name != "hardware")
+        owner = ["--owner"] if "owner" in self.domains else []
+        splitloop("keys", "--local", *owner, "--out", folder, "--ros-domains", domains)
         return folder
 
     def start(self, name, overrides=None, *, files=None, args=(), env=None, watch=True):
-        """Starts one of NODES, or starts it again, and returns its Process without waiting.
+        """Starts one of NODES or the owner, or starts it again, and returns its Process without waiting.
 
         `files` replaces the default parameter file; `overrides` maps names to Python values; `args`
         are more ROS arguments. A node that is expected to end by itself takes `watch=False`.
         """
         assert name not in self.nodes or not self.nodes[name].running, f"{name} is running"
         party = name.startswith("party")
-        files = [PARTY if party else PENDULUM] if files is None else files
+        thin = name == "client" and "owner" in self.domains
+        files = [PARTY if party else THIN_LAB if thin else PENDULUM] if files is None else files
         overrides = ({"index": int(name[-1])} if party else {}) | (overrides or {})
         if name != "hardware" and "link.keystore" not in overrides:
             overrides["link.keystore"] = self.keys

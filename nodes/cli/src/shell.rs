@@ -8,6 +8,7 @@ use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use splitloop_common::Role;
 use splitloop_link::keystore;
 use splitloop_ros::Environment;
 use splitloop_ros::security::{self, Protection};
@@ -95,12 +96,19 @@ fn domain_of(folder: &Path) -> Result<u32> {
         "{}: expected a folder with enclaves/, such as the bundle keys/lab that `splitloop keys` writes",
         folder.display()
     );
-    let deployment = keystore::deployment(folder)?;
-    Ok(match keystore::nodes(folder).first() {
-        Some(&node) => deployment.ros_domain(node).into(),
-        // The user's own nodes are in the lab.
-        None => deployment.ros_domains[0].into(),
-    })
+    let sites = keystore::sites(folder)?;
+    // A bundle for the user's own nodes has no role, and they are in the lab.
+    let role = keystore::roles(folder)
+        .first()
+        .copied()
+        .unwrap_or(Role::Client);
+    let domain = match role.peer() {
+        Some(peer) => Some(sites.deployment.ros_domain(peer)),
+        None => sites.owner.map(|owner| owner.ros_domain),
+    };
+    let domain =
+        domain.with_context(|| format!("{}: deployment.yaml has no owner", folder.display()))?;
+    Ok(domain.into())
 }
 
 /// Saves what the variables were before the first `splitloop shell`.

@@ -16,6 +16,8 @@ use super::domains;
 
 /// The domains that a demo takes when they are free.
 const USUAL_DOMAINS: [u32; 3] = [10, 11, 12];
+/// The enclave of the user's own nodes, such as ros2_control's in arm.launch.py.
+const ROBOT: &str = "robot";
 /// The file that lists the latest demo's domains.
 const LATEST: &str = "latest";
 
@@ -87,10 +89,11 @@ fn join(domains: &[u32]) -> String {
 }
 
 fn write(folder: &Path, ids: &[u32]) -> Result<()> {
-    let mut deployment = keystore::local_deployment([ids[0], ids[1], ids[2]])?;
-    deployment.parties = [ids[1], ids[2]].map(|id| Address::loopback(domains::link_port(id)));
+    let mut sites = keystore::local_sites(ids)?;
+    sites.add_node(ROBOT)?;
+    sites.deployment.parties = [ids[1], ids[2]].map(|id| Address::loopback(domains::link_port(id)));
     let validity = Validity::for_days(keystore::DEFAULT_DAYS.into());
-    let write = |existing| keystore::write_keystore(folder, &deployment, validity, existing);
+    let write = |existing| keystore::write_local(folder, &sites, validity, existing);
     // There is no CA to keep the first time, or if it is damaged.
     let written = write(Existing::Renew).or_else(|_| write(Existing::Replace));
     written.with_context(|| format!("cannot make the demo's keys in {}", folder.display()))

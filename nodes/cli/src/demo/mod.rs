@@ -64,6 +64,9 @@ pub struct Args {
     /// Use the ROS domains N, N+1 and N+2 even if other nodes are there [default: 10, or the next free ones]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(0..=99))]
     domain: Option<u32>,
+    /// For `bench overhead`: run its plaintext stand-ins in place of the client and the parties
+    #[arg(long, hide = true)]
+    bench_stand_ins: bool,
 }
 
 /// A demo whose nodes may be running. The fields are in the order in which they must go.
@@ -115,7 +118,15 @@ pub fn run(args: Args) -> Result<()> {
     if protection == Protection::Enforce {
         status.say(&keys::shell_hint(&keys, scratch.path()));
     }
-    let nodes = Nodes::new(&keys, scratch.path(), &folder.join(folders::LOGS));
+    if args.bench_stand_ins {
+        status.say("BENCHMARK: the controller runs in plaintext");
+    }
+    let nodes = Nodes::new(
+        &keys,
+        scratch.path(),
+        &folder.join(folders::LOGS),
+        args.bench_stand_ins,
+    );
     let mut demo = Demo {
         nodes,
         recorder,

@@ -25,6 +25,8 @@ pub struct Nodes {
     keys: PathBuf,
     scratch: PathBuf,
     logs: PathBuf,
+    /// Whether a benchmark's stand-ins take the place of the client and the parties.
+    stand_ins: bool,
     running: Vec<Process>,
 }
 
@@ -43,11 +45,12 @@ struct Process {
 }
 
 impl Nodes {
-    pub fn new(keys: &Path, scratch: &Path, logs: &Path) -> Nodes {
+    pub fn new(keys: &Path, scratch: &Path, logs: &Path, stand_ins: bool) -> Nodes {
         Nodes {
             keys: keys.into(),
             scratch: scratch.into(),
             logs: logs.into(),
+            stand_ins,
             running: Vec::new(),
         }
     }
@@ -127,13 +130,14 @@ impl Nodes {
         let log = File::create(&log_path)?;
 
         let mut command = Command::new(env::current_exe()?);
+        match name.trim_end_matches(['0', '1']) {
+            kind @ ("client" | "party") if self.stand_ins => {
+                command.args(["bench", "overhead", "--stand-in", kind, "--"])
+            }
+            kind => command.args(["node", kind]),
+        };
         command
-            .args([
-                "node",
-                name.trim_end_matches(['0', '1']),
-                "--ros-args",
-                "--params-file",
-            ])
+            .args(["--ros-args", "--params-file"])
             .arg(file)
             .args([
                 "--enclave",

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use super::keys;
 
@@ -17,10 +17,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<()> {
-    ensure!(
-        args.domains.len() == 3,
-        "expected three ROS domains: the lab's and the two parties'"
-    );
     println!("{}", keys::provide(&args.domains, &args.scratch)?.display());
     Ok(())
 }
