@@ -4,9 +4,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
-use splitloop_common::{Loopback, Protocol};
-use splitloop_controller::{Checked, Measurements};
+use anyhow::{Context, Result, ensure};
+use splitloop_common::Protocol;
+use splitloop_controller::{Design, Measurements};
+use splitloop_engine::{InProcess, Settings};
 use splitloop_report::Bag;
 
 use crate::import::{Source, print_notes, unless_closed};
@@ -36,29 +37,26 @@ enum Place {
 pub fn run(args: Args) -> Result<()> {
     let file = args.source.read()?;
     print_notes("note", &file.notes);
-    let checked = Checked::without_plant_check(&file.params).map_err(|error| file.locate(error))?;
+    let locate = |error| file.locate(file.params.locate(error));
+    let checked = Design::from_params(&file.params).and_then(Design::check_without_plant);
+    let checked = checked.map_err(locate)?;
     print_notes("warning", checked.warnings());
     if let Err(unstable) = checked.require_stable_loop() {
         eprintln!("warning: {}", unstable.cause);
     }
-    let protocol = args
-        .protocol
-        .as_deref()
-        .unwrap_or(file.params.text("protocol"));
-    let protocol = protocol.parse().map_err(anyhow::Error::msg)?;
-    let mut loopback = Loopback::new(
-        checked.program(),
-        protocol,
-        file.params.boolean("tamper_check"),
-    );
-    let (path, dims) = (&args.measurements, checked.program().dims());
+    let mut settings: Settings = file.params.to()?;
+    if let Some(protocol) = &args.protocol {
+        settings.protocol = protocol.parse().map_err(anyhow::Error::msg)?;
+    }
+    let mut controller = InProcess::new(&checked, &settings).map_err(locate)?;
+    let (path, dims) = (&args.measurements, checked.dims());
     let samples = if Bag::recognises(path) {
         ensure!(
             args.columns.is_empty(),
             "--columns is for a table, and {} is a bag",
             path.display()
         );
-        from_bag(path, file.params.number("period"))?
+        from_bag(path, settings.period)?
     } else {
         from_table(path, dims.measurements, &args.columns)?
     };
@@ -70,35 +68,19 @@ pub fn run(args: Args) -> Result<()> {
         .map(|index| format!("u{index}"))
         .collect();
     let mut written = writeln!(out, "{}", header.join(","));
-    for (step, sample) in (0..).zip(samples) {
+    for sample in samples {
         if written.is_err() {
             break;
         }
         let (place, measurement) = sample?;
-        let command =
-            compute(&checked, &mut loopback, step, &measurement).with_context(|| match place {
-                Place::Line(line) => format!("{}:{line}", name(path)),
-                Place::Step(step) => format!("{}: step {step}", name(path)),
-            })?;
+        let command = controller.step(&measurement).with_context(|| match place {
+            Place::Line(line) => format!("{}:{line}", name(path)),
+            Place::Step(step) => format!("{}: step {step}", name(path)),
+        })?;
         written = write_row(&mut out, command)
             .and_then(|()| if answer_each { out.flush() } else { Ok(()) });
     }
     unless_closed(written.and_then(|()| out.flush()))
-}
-
-fn compute<'a>(
-    checked: &Checked,
-    loopback: &'a mut Loopback,
-    step: u64,
-    measurement: &[f64],
-) -> Result<&'a [f64]> {
-    if checked.horizon() == Some(step) {
-        bail!("the controller's horizon of {step} steps is used up");
-    }
-    checked.check_measurement(measurement)?;
-    let command = loopback.step(measurement)?;
-    checked.check_command(command)?;
-    Ok(command)
 }
 
 /// Each number has the fewest digits that read back as the same double.
