@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use splitloop_common::session::{Action, Machine, Output};
+use splitloop_common::session::{Action, Machine, Output, poll_for_peers};
 use splitloop_common::{Frame, Peer, Role};
 use splitloop_engine::{Engine, Event, Notice, Port};
 
@@ -34,11 +34,7 @@ impl<T: CommandTopic> Machine for Lab<T> {
     }
 
     fn poll(&mut self, now: Duration) -> Option<Action<Notice>> {
-        let mut frame = Frame::buffer();
-        Some(match self.poll_into(now, &mut frame)? {
-            Output::Send(to) => Action::Send(to.peer()?, frame),
-            Output::Report(notice) => Action::Report(notice),
-        })
+        poll_for_peers(self, now)
     }
 
     fn poll_into(&mut self, now: Duration, frame: &mut Frame) -> Option<Output<Notice>> {

@@ -9,39 +9,41 @@ mod settings;
 mod status;
 mod topics;
 
-use splitloop_common::Peer;
+use splitloop_common::{Peer, Role};
 use splitloop_controller::{Checked, Design};
 use splitloop_engine::{Engine, Settings};
 use splitloop_health::Monitor;
 use splitloop_link::driver::Driver;
+use splitloop_params::{ParamError, Params};
 use splitloop_ros::Node;
 
 use lab::{CommandTopic, Lab};
 pub use settings::specs;
-use settings::{Input, TopicSettings};
+use settings::{ClientSettings, Input};
 use topics::{hardware, standard};
 
 /// Runs the node until SIGINT or SIGTERM. `args` are ROS arguments, as in `--ros-args -p name:=value`.
 pub fn run(args: Vec<String>) -> anyhow::Result<()> {
     let mut node = Node::start("client", specs(), args)?;
     let params = node.params();
-    let checked = Design::from_params(params).and_then(Design::check);
-    let checked = checked.map_err(|error| params.locate(error))?;
     let settings: Settings = params.to()?;
-    let topics: TopicSettings = params.to()?;
+    let own: ClientSettings = params.to()?;
+    let checked = controller(params, own.owner).map_err(|error| params.locate(error))?;
+    let limits = checked.as_ref().map(|checked| *checked.limits());
 
-    if topics.io.input == Input::Encoders {
-        let audience = topics.wait_for_subscribers.motor_command;
+    if own.io.input == Input::Encoders {
+        let audience = own.wait_for_subscribers.motor_command;
         let topic = hardware::MotorCommands::advertise(&mut node, audience)?;
-        let driver = start(&mut node, topic, &checked, &settings)?;
-        let needs_applied = checked.limits().takes_applied;
+        let driver = start(&mut node, topic, checked, &settings)?;
+        let needs_applied = limits.is_none_or(|limits| limits.takes_applied);
         hardware::subscribe(&mut node, &driver.handle(), needs_applied)?;
         return serve(node, driver);
     }
     let topic = standard::Commands::advertise(&mut node)?;
-    let driver = start(&mut node, topic, &checked, &settings)?;
-    let (lab, measurements) = (driver.handle(), checked.limits().measurements);
-    standard::subscribe(&mut node, &lab, &topics.io, Some(measurements))?;
+    let driver = start(&mut node, topic, checked, &settings)?;
+    let lab = driver.handle();
+    let measurements = limits.map(|limits| limits.measurements);
+    standard::subscribe(&mut node, &lab, &own.io, measurements)?;
     node.diagnostics(move || {
         let pacing = lab.ask(|lab, _| lab.engine.pacing());
         Vec::from_iter(pacing.map(|pacing| status::io(pacing, settings.period)))
@@ -49,36 +51,63 @@ pub fn run(args: Vec<String>) -> anyhow::Result<()> {
     serve(node, driver)
 }
 
+/// `None` if an owner holds it.
+fn controller(params: &Params, has_owner: bool) -> Result<Option<Checked>, ParamError> {
+    if !has_owner {
+        return Design::from_params(params)?.check().map(Some);
+    }
+    let gains = ["A", "B", "C", "D", "E", "x0"].map(|name| format!("controller.{name}"));
+    match gains.into_iter().find(|name| params.is_set(name)) {
+        Some(name) => Err(ParamError::new(
+            name,
+            "must not be set with owner: true. Give the controller to the owner node alone",
+        )),
+        None => Ok(None),
+    }
+}
+
 /// Opens the links, and connects everything that does not depend on the kind of plant.
 fn start<T: CommandTopic>(
     node: &mut Node,
     topic: T,
-    checked: &Checked,
+    checked: Option<Checked>,
     settings: &Settings,
 ) -> anyhow::Result<Driver<Lab<T>>> {
     let log = node.logger();
-    let engine = Engine::new(checked, settings).map_err(|error| node.params().locate(error))?;
+    let engine = match &checked {
+        Some(checked) => Engine::new(checked, settings),
+        None => Engine::with_owner(settings),
+    };
+    let engine = engine.map_err(|error| node.params().locate(error))?;
     if let Some(setup) = engine.health(Default::default()).setup {
         log.info(setup);
     }
-    for warning in checked.warnings() {
+    for warning in checked.iter().flat_map(Checked::warnings) {
         log.warn(warning);
     }
     let on_notice = move |notice| status::log(&log, &notice);
     let lab = Lab { engine, topic };
-    let driver = Driver::start(node.params(), Peer::Client, lab, on_notice)?;
+    let has_owner = checked.is_none();
+    let driver = if has_owner {
+        Driver::start_with_owner(node.params(), Role::Client, lab, on_notice)?
+    } else {
+        Driver::start(node.params(), Peer::Client, lab, on_notice)?
+    };
     let lab = driver.handle();
     operator::take_references(node, &lab)?;
     operator::offer_services(node, &lab)?;
-    operator::take_retunes(node, lab.clone(), checked.clone());
+    operator::take_retunes(node, lab.clone(), checked);
 
-    let links = driver.links().clone();
+    let (links, period) = (driver.links().clone(), settings.period);
     let mut monitor = Monitor::new(Peer::Client, node.logger());
     node.diagnostics(move || {
-        let health = lab.ask(|lab, now| lab.engine.health(now));
-        let session = health.as_ref().map(status::session);
-        let statuses = session.into_iter().chain(monitor.statuses(&links));
-        statuses.collect()
+        let mut statuses = Vec::new();
+        if let Some(health) = lab.ask(|lab, now| lab.engine.health(now)) {
+            statuses.push(status::session(&health));
+            statuses.extend(has_owner.then(|| status::owner(&health, period)));
+        }
+        statuses.extend(monitor.statuses(&links));
+        statuses
     });
     Ok(driver)
 }

@@ -51,15 +51,24 @@ pub fn offer_services<T: CommandTopic>(
 }
 
 /// The handler runs at ordinary priority, so it only ever asks the loop's own threads for things.
-pub fn take_retunes<T: CommandTopic>(node: &mut Node, lab: Handle<Lab<T>>, mut latest: Checked) {
+/// `latest` is the controller that is running, unless an owner holds it.
+pub fn take_retunes<T: CommandTopic>(
+    node: &mut Node,
+    lab: Handle<Lab<T>>,
+    mut latest: Option<Checked>,
+) {
     let stopping = || ParamError::new("controller", "the client is shutting down");
     let log = node.logger();
     node.on_set_parameters(move |params, changed, atomic| {
         let Settings { setpoint, .. } = params.to()?;
-        if changed.iter().any(|name| name.starts_with("controller.")) {
+        if let Some(name) = changed.iter().find(|name| name.starts_with("controller.")) {
+            let Some(latest) = &mut latest else {
+                let cause = "the owner holds the controller: set this on its node";
+                return Err(ParamError::new(name, cause));
+            };
             let steps = lab.ask(|lab, _| lab.engine.steps_run());
             // The check can take seconds, and the loop runs on meanwhile.
-            latest = latest.retune(params, steps.ok_or_else(stopping)?)?;
+            *latest = latest.retune(params, steps.ok_or_else(stopping)?)?;
             for warning in latest.warnings() {
                 log.warn(warning);
             }

@@ -3,9 +3,10 @@
 use serde::Deserialize;
 use splitloop_params::Spec;
 
-/// Which topics the client uses.
+/// Who holds the gains, and which topics the client uses.
 #[derive(Deserialize)]
-pub struct TopicSettings {
+pub struct ClientSettings {
+    pub owner: bool,
     pub io: InputSettings,
     pub wait_for_subscribers: Audience,
 }
@@ -50,6 +51,11 @@ impl Field {
 /// Every parameter of the client node, apart from those that all nodes have.
 pub fn specs() -> Vec<Spec> {
     let own = vec![
+        Spec::boolean(
+            "owner",
+            false,
+            "An owner node holds the controller, and this node is given no gains.",
+        ),
         Spec::text(
             "io.input",
             "encoders",

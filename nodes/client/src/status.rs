@@ -6,6 +6,10 @@ use splitloop_ros::{Level, Logger, Status};
 
 /// How far the steps' spacing may be from the period, as a ratio, before diagnostics warn.
 const RATE_TOLERANCE: f64 = 1.2;
+/// Diagnostics warn once this many sessions in a row have ended by themselves.
+const MANY_ENDINGS: u32 = 3;
+/// They also warn when the owner has dealt less than this far ahead, in s.
+const LOW_ON_DEALS: f64 = 0.5;
 
 pub fn log(logger: &Logger, notice: &Notice) {
     match notice {
@@ -18,7 +22,7 @@ pub fn log(logger: &Logger, notice: &Notice) {
 }
 
 pub fn session(health: &Health) -> Status {
-    let (level, state, message) = match &health.phase {
+    let (level, state, mut message) = match &health.phase {
         Phase::Calling(role) => (Level::Warn, "calling", format!("waiting for {role}")),
         Phase::Sharing => {
             let message = "sharing the controller, or waiting for the parties to reach each other";
@@ -35,6 +39,12 @@ pub fn session(health: &Health) -> Status {
             None => (Level::Ok, "up", "computing".into()),
         },
     };
+    if let Some(cause) = health.last_ending
+        && health.endings_in_a_row >= MANY_ENDINGS
+        && matches!(health.phase, Phase::Calling(_) | Phase::Sharing)
+    {
+        message += &format!("; sessions keep ending, the last because {cause}");
+    }
     let mut status = Status::new(level, "session", message).with("session", state);
     if let Some(setup) = &health.setup {
         status = status
@@ -49,10 +59,31 @@ pub fn session(health: &Health) -> Status {
         .with("revision", health.revision)
         .with("late_retunes", health.late_retunes)
         .with("sessions", health.sessions)
+        .with("endings_in_a_row", health.endings_in_a_row)
         .with("answered_steps", health.answered_steps)
         .with("dropped_steps", health.dropped_steps)
         .with("steps_left", steps_left.unwrap_or("unlimited".into()))
         .with("last_ending", last_ending.unwrap_or_default())
+}
+
+/// For how long the loop could run on if the owner went away.
+pub fn owner(health: &Health, period: f64) -> Status {
+    let Some(steps) = health.dealt_ahead else {
+        return Status::new(Level::Warn, "owner", "no steps have been dealt");
+    };
+    let seconds = steps as f64 * period;
+    let level = if seconds < LOW_ON_DEALS {
+        Level::Warn
+    } else {
+        Level::Ok
+    };
+    Status::new(
+        level,
+        "owner",
+        format_args!("has dealt {seconds:.1} s ahead"),
+    )
+    .with("dealt_ahead_s", format_args!("{seconds:.3}"))
+    .with("dealt_ahead_steps", steps)
 }
 
 pub fn io(pacing: Pacing, period: f64) -> Status {
@@ -74,7 +105,12 @@ pub fn io(pacing: Pacing, period: f64) -> Status {
 /// What is wrong with a session that runs.
 fn concern(health: &Health) -> Option<String> {
     let security_bits = health.setup.as_ref()?.format.security_bits();
-    if health.retune_is_slow {
+    if health.endings_in_a_row >= MANY_ENDINGS {
+        Some(format!(
+            "{} sessions in a row have ended early: a party or its link is faulty, or the party is cheating",
+            health.endings_in_a_row
+        ))
+    } else if health.retune_is_slow {
         Some("the parties have not taken the new gains yet".into())
     } else if health.retune_was_late {
         Some("the new gains needed a new session: a party did not take them in time".into())

@@ -53,7 +53,7 @@ pub fn subscribe(
     // It comes first, because callbacks that are due together run in the order of subscribing.
     if needs_applied {
         let lab = lab.clone();
-        let subscribed = node.on_message("applied_command", move |applied: MotorCommand| {
+        let subscribed = node.on_timed_message("applied_command", move |applied: MotorCommand| {
             lab.with(|lab, now| lab.engine.applied(now, applied.step, &applied.values));
         });
         if let Err(error) = subscribed {
@@ -63,7 +63,7 @@ pub fn subscribe(
         }
     }
     let lab = lab.clone();
-    node.on_message("encoders", move |encoders: Encoders| {
+    node.on_timed_message("encoders", move |encoders: Encoders| {
         let sample = Sample {
             step: encoders.step,
             period: encoders.period,

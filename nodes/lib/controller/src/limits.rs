@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// The sizes and bounds that go with one set of gains. An owner announces them to the lab.
-#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Limits {
     /// Entries of y.

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use splitloop_common::session::{Action, Machine, Output};
-use splitloop_common::{Frame, Peer, Role};
-use splitloop_controller::Checked;
+use splitloop_common::session::{Action, Client, Machine, Minimums, Output, poll_for_peers};
+use splitloop_common::{Frame, Peer, Protocol, Random, Role};
+use splitloop_controller::{Checked, Limits};
 use splitloop_params::ParamError;
 
 use crate::ports::Port;
@@ -37,9 +37,31 @@ impl<P: Port> Engine<P> {
     pub fn new(checked: &Checked, settings: &Settings) -> Result<Engine<P>, ParamError> {
         let mut port = P::new(settings);
         port.fit(checked.limits())?;
+        let (program, random) = (checked.program().clone(), Random::from_os());
+        let client = Client::new(program, settings.protocol, settings.tamper_check, random);
+        let rules = Rules::new(client, *checked.limits(), settings);
+        Ok(Engine { rules, port })
+    }
+
+    /// An engine that never holds the gains. An owner deals for it, and announces the limits that it
+    /// must enforce. Drive it with [`Machine::handle_from`] and [`Machine::poll_into`].
+    pub fn with_owner(settings: &Settings) -> Result<Engine<P>, ParamError> {
+        if settings.protocol != Protocol::Pipelined {
+            let cause = "must be pipelined for a controller that an owner holds";
+            return Err(ParamError::new("protocol", cause));
+        }
+        if !settings.tamper_check {
+            let cause = "cannot be turned off for a controller that an owner holds";
+            return Err(ParamError::new("tamper_check", cause));
+        }
+        let minimums = Minimums {
+            security_bits: settings.minimum.security_bits,
+            modulus_bits: settings.minimum.modulus_bits,
+        };
+        let client = Client::thin(minimums, Random::from_os());
         Ok(Engine {
-            rules: Rules::new(checked, settings),
-            port,
+            rules: Rules::new(client, Limits::default(), settings),
+            port: P::new(settings),
         })
     }
 
@@ -73,7 +95,9 @@ impl<P: Port> Engine<P> {
 
     /// Changes the limit and the filter of the arm's set-point.
     pub fn configure_setpoint(&mut self, settings: SetpointSettings) {
-        self.rules.reference.configure(settings, self.rules.period);
+        self.rules
+            .reference
+            .configure(settings, self.rules.settings.period);
     }
 
     /// Halts for a reason that only the caller can see.
@@ -114,16 +138,15 @@ impl<P: Port> Machine for Engine<P> {
     }
 
     fn poll(&mut self, now: Duration) -> Option<Action<Event>> {
-        let mut frame = Frame::buffer();
-        Some(match self.poll_into(now, &mut frame)? {
-            Output::Send(to) => Action::Send(to.peer()?, frame),
-            Output::Report(event) => Action::Report(event),
-        })
+        poll_for_peers(self, now)
     }
 
     /// The plant's command comes first, then the parties' frames, and last what is only for a log.
     fn poll_into(&mut self, now: Duration, frame: &mut Frame) -> Option<Output<Event>> {
         let Engine { rules, port } = self;
+        if let Err(fault) = rules.consider_offer(port) {
+            rules.fail(fault);
+        }
         rules.share_gains(now);
         port.on_time(now, rules);
         loop {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use splitloop_common::session::{Ending, Refusal};
+use splitloop_common::session::{Cause, Refusal};
 use splitloop_controller::SignalError;
 use splitloop_params::ParamError;
 
@@ -43,7 +43,7 @@ pub enum Notice {
     /// The engine has ended a session itself, and starts another.
     Restarting(Restart),
     /// A session has ended by itself. Another follows.
-    Ended(Ending),
+    Ended(Cause),
     /// Nothing is computed until [`Engine::reset_fault`](crate::Engine::reset_fault).
     Halted(Fault),
 }
@@ -103,9 +103,22 @@ pub enum Fault {
         /// The controller's, in s.
         expected: f64,
     },
+    /// The owner's `period` or `delay_steps` is not the lab's.
+    #[error(
+        "the owner's controller is for a period of {period} s with delay_steps {delay_steps}, and this lab has other settings"
+    )]
+    OwnerTiming {
+        /// The owner's, in s.
+        period: f64,
+        /// The owner's.
+        delay_steps: u8,
+    },
+    /// The owner runs faulty or altered software.
+    #[error("the limits that the owner announced cannot be read, or do not fit its controller")]
+    Announcement,
     /// A check has failed: a party is cheating or broken.
     #[error(transparent)]
-    Tampering(Ending),
+    Tampering(Cause),
     /// A setting does not fit the controller.
     #[error(transparent)]
     Setting(#[from] ParamError),
@@ -136,7 +149,7 @@ impl fmt::Display for Notice {
                 write!(f, "revision {revision} of the gains runs from step {step}")
             }
             Notice::Restarting(reason) => write!(f, "starting a new session: {reason}"),
-            Notice::Ended(ending) => write!(f, "the session ended: {ending}"),
+            Notice::Ended(cause) => write!(f, "the session ended: {cause}"),
             Notice::Halted(fault) => write!(f, "halted: {fault}"),
         }
     }

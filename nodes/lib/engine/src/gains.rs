@@ -3,21 +3,23 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use splitloop_common::Program;
 use splitloop_common::session::{DEALT_AHEAD, MAX_IN_FLIGHT};
+use splitloop_common::{Dims, Program};
 use splitloop_controller::{Checked, Limits};
 
 /// Changes that are not atomic take effect once none has followed for this long, so that those of
 /// one script act together.
-const QUIET: Duration = Duration::from_millis(500);
-/// The parties have this long to take new gains, and another second for every [`GAINS_A_SECOND`].
-const DEADLINE: Duration = Duration::from_secs(5);
-const GAINS_A_SECOND: f64 = 50_000.0;
+pub const QUIET: Duration = Duration::from_millis(500);
 /// An honest switch can take this many steps however long the period is, so none is late before.
 const USUAL_STEPS: u64 = (DEALT_AHEAD + MAX_IN_FLIGHT) as u64;
 /// The old gains run on while new ones are checked and shared. [`Checked::retune`] allows for 2¹⁶
 /// steps of that, so a change that uses up half of them is late whatever the clock says.
 const MOST_STEPS: u64 = 1 << 15;
+
+/// The time that the parties have to take new gains: 5 s, and one more for every 50,000 of them.
+pub fn retune_deadline(dims: Dims) -> Duration {
+    Duration::from_secs_f64(5.0 + (dims.rows() * dims.columns()) as f64 / 50_000.0)
+}
 
 pub struct Gains {
     /// Of the last gains that were accepted.
@@ -66,14 +68,20 @@ impl Gains {
     /// The gains to send to the parties now. Call [`Gains::on_shared`] once they have a revision.
     pub fn take_due(&mut self, now: Duration) -> Option<Program> {
         let (_, program) = self.unshared.take_if(|(due, _)| *due <= now)?;
-        let gains = program.dims().rows() * program.dims().columns();
-        let allowed = DEADLINE + Duration::from_secs_f64(gains as f64 / GAINS_A_SECOND);
-        self.wait.get_or_insert((now, allowed));
+        self.wait
+            .get_or_insert((now, retune_deadline(program.dims())));
         Some(program)
     }
 
     pub fn on_shared(&mut self, revision: u32) {
         self.shared.push_back((revision, self.latest));
+    }
+
+    /// Takes note of gains that an owner is sharing. The deadline is then the owner's to keep.
+    pub fn on_announced(&mut self, revision: u32, limits: Limits) {
+        self.latest = limits;
+        self.steps = 0;
+        self.on_shared(revision);
     }
 
     /// A new session starts with the last gains that were shared.

@@ -1,6 +1,6 @@
 //! A snapshot of the engine, for diagnostics.
 
-use splitloop_common::session::Ending;
+use splitloop_common::session::Cause;
 use splitloop_common::{Role, Setup};
 
 use crate::Fault;
@@ -32,7 +32,11 @@ pub struct Health {
     /// Until the horizon, if there is one.
     pub steps_left: Option<u64>,
     /// Why a session last ended by itself.
-    pub last_ending: Option<Ending>,
+    pub last_ending: Option<Cause>,
+    /// Sessions that have ended by themselves since one last ran for half a minute.
+    pub endings_in_a_row: u32,
+    /// With an owner: the steps for which the loop could run on without it.
+    pub dealt_ahead: Option<u64>,
 }
 
 /// Where the engine is between starting and computing.

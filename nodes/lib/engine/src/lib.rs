@@ -9,6 +9,7 @@
 #![doc = include_str!("../examples/secure_loop.rs")]
 //! ```
 
+mod announcement;
 mod engine;
 mod event;
 mod gains;
@@ -19,10 +20,12 @@ mod reference;
 mod rules;
 mod settings;
 
+pub use announcement::Announcement;
 pub use engine::Engine;
 pub use event::{Event, Fault, Notice, Restart};
+pub use gains::{QUIET, retune_deadline};
 pub use health::{Health, Phase};
 pub use in_process::InProcess;
 pub use ports::{Direct, Pacing, Port, Rig, Sample};
 pub use reference::ReferenceError;
-pub use settings::{IoSettings, SetpointSettings, Settings, Trigger, specs};
+pub use settings::{IoSettings, MinimumSettings, SetpointSettings, Settings, Trigger, specs};

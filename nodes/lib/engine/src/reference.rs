@@ -11,6 +11,9 @@ pub enum ReferenceError {
     /// The arm's set-point is NaN, or past this limit.
     #[error("it is not a number within setpoint.limit, ±{0} rad")]
     Setpoint(f64),
+    /// The lab does not know yet how many entries it must have.
+    #[error("the owner has not announced its controller yet")]
+    NoController,
     /// It does not have an entry for each measurement.
     #[error("it has {found} entries, but the controller takes {expected}")]
     Length {
@@ -58,6 +61,9 @@ impl Reference {
 
     pub fn set(&mut self, values: &[f64], limits: &Limits) -> Result<(), ReferenceError> {
         let (found, expected) = (values.len(), limits.measurements);
+        if expected == 0 {
+            return Err(ReferenceError::NoController);
+        }
         if found != expected {
             return Err(ReferenceError::Length { found, expected });
         }
@@ -67,6 +73,13 @@ impl Reference {
         }
         values.clone_into(&mut self.offsets);
         Ok(())
+    }
+
+    /// Forgets a reference that was for a controller of another size.
+    pub fn fit(&mut self, limits: &Limits) {
+        if self.offsets.len() != limits.measurements {
+            self.offsets.clear();
+        }
     }
 
     /// Turns a measurement into the controller's input, and moves the filter on by a step.

@@ -3,14 +3,13 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use splitloop_common::Random;
-use splitloop_common::session::{Client, ClientEvent, ClientState, Ending, Refusal};
-use splitloop_controller::Checked;
+use splitloop_common::session::{Cause, Client, ClientEvent, ClientState, Refusal};
+use splitloop_controller::Limits;
 
 use crate::gains::Gains;
 use crate::ports::{Answer, Port};
 use crate::reference::Reference;
-use crate::{Fault, Health, Notice, Phase, Restart, Settings};
+use crate::{Announcement, Fault, Health, Notice, Phase, Restart, Settings};
 
 /// Diagnostics warn for this long after a retune has passed its deadline.
 const LATE_RETUNE_WARNING: Duration = Duration::from_secs(60);
@@ -21,7 +20,7 @@ pub struct Rules {
     pub reference: Reference,
     pub notices: VecDeque<Notice>,
     pub fault: Option<Fault>,
-    pub period: f64,
+    pub settings: Settings,
     is_active: bool,
     /// What the parties are sent: y less the reference, and then the applied command.
     input: Vec<f64>,
@@ -29,7 +28,7 @@ pub struct Rules {
     has_run: bool,
     /// Answers of this session that are still to be replaced by the safe command.
     settling: u64,
-    last_ending: Option<Ending>,
+    last_ending: Option<Cause>,
     last_late_retune: Option<Duration>,
     late_retunes: u64,
     sessions: u64,
@@ -38,18 +37,16 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn new(checked: &Checked, settings: &Settings) -> Rules {
-        let program = checked.program().clone();
-        let (protocol, tamper_check) = (settings.protocol, settings.tamper_check);
+    pub fn new(client: Client, limits: Limits, settings: &Settings) -> Rules {
         let mut reference = Reference::default();
         reference.configure(settings.setpoint, settings.period);
         Rules {
-            client: Client::new(program, protocol, tamper_check, Random::from_os()),
-            gains: Gains::new(1, *checked.limits()),
+            client,
+            gains: Gains::new(1, limits),
             reference,
             notices: VecDeque::new(),
             fault: None,
-            period: settings.period,
+            settings: settings.clone(),
             is_active: true,
             input: Vec::new(),
             has_run: false,
@@ -116,19 +113,42 @@ impl Rules {
                         port.on_answer(now, answer);
                     }
                 }
+                self.client.recycle(values);
             }
-            ClientEvent::Ended(ending) => {
+            ClientEvent::Ended(_) => {
                 port.on_session_ended(now);
-                match ending {
-                    Ending::Requested => {}
-                    Ending::Tampering(_) => self.fail(Fault::Tampering(ending)),
-                    _ => {
-                        self.notices.push_back(Notice::Ended(ending));
-                        self.last_ending = Some(ending);
+                match self.client.last_cause() {
+                    None | Some(Cause::Requested) => {}
+                    Some(cause) if cause.is_tampering() => self.fail(Fault::Tampering(cause)),
+                    Some(cause) => {
+                        self.notices.push_back(Notice::Ended(cause));
+                        self.last_ending = Some(cause);
                     }
                 }
             }
         }
+    }
+
+    /// Accepts the owner's next revision, if there is one and it suits this lab.
+    pub fn consider_offer(&mut self, port: &mut impl Port) -> Result<(), Fault> {
+        let Some(offer) = self.client.offer() else {
+            return Ok(());
+        };
+        let revision = offer.revision;
+        let limits = Announcement::read(offer.announcement, offer.setup.dims, &self.settings)?;
+        if self.client.state() == ClientState::Running {
+            let sizes = |limits: &Limits| (limits.measurements, limits.commands);
+            if sizes(&limits) != sizes(&self.gains.active) {
+                return Err(Fault::Announcement);
+            }
+            self.gains.on_announced(revision, limits);
+        } else {
+            port.fit(&limits)?;
+            self.reference.fit(&limits);
+            self.gains = Gains::new(revision, limits);
+        }
+        self.client.accept(revision);
+        Ok(())
     }
 
     /// Sends the parties any new gains that are due.
@@ -184,8 +204,10 @@ impl Rules {
         let phase = match (&self.fault, self.client.state()) {
             (Some(fault), _) => Phase::Halted(fault.clone()),
             (None, ClientState::Halted) => Phase::Inactive,
-            (None, ClientState::Calling(party)) => Phase::Calling(party.into()),
-            (None, ClientState::Sharing) => Phase::Sharing,
+            (None, ClientState::Calling(_) | ClientState::Sharing) => {
+                let awaited = self.client.waiting_for();
+                awaited.map_or(Phase::Sharing, Phase::Calling)
+            }
             (None, ClientState::Running) if self.settling > 0 => Phase::Settling,
             (None, ClientState::Running) => Phase::Running,
         };
@@ -193,7 +215,7 @@ impl Rules {
         let is_recent = |time: Duration| now < time + LATE_RETUNE_WARNING;
         Health {
             phase,
-            setup: Some(self.client.setup().clone()),
+            setup: self.client.try_setup().cloned(),
             anti_windup: gains.latest.takes_applied,
             revision: gains.revision,
             retune_is_slow: gains.is_slow(now),
@@ -204,6 +226,8 @@ impl Rules {
             dropped_steps: self.dropped,
             steps_left: (gains.latest.horizon).map(|steps| steps.saturating_sub(gains.steps)),
             last_ending: self.last_ending,
+            endings_in_a_row: self.client.endings_in_a_row(),
+            dealt_ahead: self.client.dealt_ahead(),
         }
     }
 

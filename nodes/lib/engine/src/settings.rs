@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Deserializer, de};
 use splitloop_common::Protocol;
+use splitloop_controller::ControllerOptions;
 use splitloop_params::{Params, Spec};
 
 /// Everything that the engine needs beside the controller. `params.to()` reads them from the
 /// parameters of [`specs`], and [`Settings::default`] has those parameters' defaults.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
     /// The sampling period, in s.
@@ -22,6 +23,20 @@ pub struct Settings {
     pub setpoint: SetpointSettings,
     /// For a [`Direct`](crate::Direct) port.
     pub io: IoSettings,
+    /// With an owner: the weakest number format that the lab accepts.
+    pub minimum: MinimumSettings,
+    /// With an owner: only `measurement_bound` counts, as the lab's own limit.
+    pub controller: ControllerOptions,
+}
+
+/// The `minimum.*` parameters.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[non_exhaustive]
+pub struct MinimumSettings {
+    /// The least λ.
+    pub security_bits: u32,
+    /// The least length of the prime q.
+    pub modulus_bits: u32,
 }
 
 /// The `setpoint.*` parameters.
@@ -60,6 +75,13 @@ pub enum Trigger {
     Message,
     /// The newest measurement starts a step, once a period.
     Period,
+}
+
+impl Settings {
+    /// Whether another node's period is this one, but for rounding.
+    pub(crate) fn has_period(&self, period: f64) -> bool {
+        (0.999_999..=1.000_001).contains(&(period / self.period))
+    }
 }
 
 impl Default for Settings {
@@ -129,6 +151,18 @@ pub fn specs() -> Vec<Spec> {
             &[],
             "With joint_state or array: the command that leaves the plant safe. Empty is all zeros.",
         ),
+        Spec::integer(
+            "minimum.security_bits",
+            80,
+            "With owner: a controller with a lower format.security_bits is refused.",
+        )
+        .range(1, 256),
+        Spec::integer(
+            "minimum.modulus_bits",
+            192,
+            "With owner: a controller with a shorter prime is refused.",
+        )
+        .range(128, 512),
     ];
     [splitloop_controller::specs(), own].concat()
 }

@@ -55,8 +55,8 @@ impl Engine<Rig> {
     /// Takes a sample. One that is repeated, as in lockstep, gets its answer again but is no new step.
     pub fn sample(&mut self, now: Duration, sample: Sample<'_>) {
         let Engine { rules, port } = self;
-        let (found, expected) = (sample.period, rules.period);
-        if !(0.999_999..=1.000_001).contains(&(found / expected)) {
+        let (found, expected) = (sample.period, rules.settings.period);
+        if !rules.settings.has_period(found) {
             return rules.fail(Fault::Period { found, expected });
         }
         let limits = rules.gains.latest;

@@ -4,10 +4,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use splitloop_common::session::{Machine, Output, Party};
+use splitloop_common::session::{Machine, Output, Owner, Party, Tuning, Window};
 use splitloop_common::{Frame, Random, Role};
 use splitloop_controller::{Checked, Design};
-use splitloop_engine::{Direct, Engine, Event, Notice, Phase, Port, specs};
+use splitloop_engine::{Announcement, Direct, Engine, Event, Notice, Phase, Port, specs};
 use splitloop_params::{Params, Value};
 
 pub const PERIOD: Duration = Duration::from_millis(50);
@@ -40,10 +40,30 @@ pub fn check(params: &Params) -> Checked {
     Design::from_params(params).unwrap().check().unwrap()
 }
 
+/// It deals 5 s ahead.
+pub fn new_owner(checked: &Checked) -> Owner {
+    let window = Window {
+        steps: 100,
+        bytes: 1 << 20,
+        ready_steps: 20,
+        retune_deadline: Duration::from_secs(5),
+    };
+    Owner::new(tuning(checked), window, Random::from_os()).unwrap()
+}
+
+fn tuning(checked: &Checked) -> Tuning {
+    Tuning {
+        program: checked.program().clone(),
+        announcement: Announcement::new(checked, 0.05, 0).to_bytes(),
+        horizon: checked.horizon(),
+    }
+}
+
 pub struct World<P> {
     pub now: Duration,
     pub engine: Engine<P>,
     pub checked: Checked,
+    pub owner: Option<Owner>,
     parties: [Party; 2],
     frames: VecDeque<(Duration, Role, Role, Frame)>,
     /// Party 1 does nothing until then, and its frames wait for it.
@@ -59,10 +79,26 @@ impl<P: Port> World<P> {
     /// Returns once the first session is up.
     pub fn new(params: &Params) -> World<P> {
         let checked = check(params);
+        let engine = Engine::new(&checked, &params.to().unwrap()).unwrap();
+        let world = World::start(engine, checked, None);
+        assert_eq!(world.phase(), Phase::Running);
+        world
+    }
+
+    /// The lab has parameters of its own, with no gains among them.
+    pub fn with_owner(owners: &Params, labs: &Params) -> World<P> {
+        let checked = check(owners);
+        let engine = Engine::with_owner(&labs.to().unwrap()).unwrap();
+        let owner = new_owner(&checked);
+        World::start(engine, checked, Some(owner))
+    }
+
+    fn start(engine: Engine<P>, checked: Checked, owner: Option<Owner>) -> World<P> {
         let mut world = World {
             now: Duration::ZERO,
-            engine: Engine::new(&checked, &params.to().unwrap()).unwrap(),
+            engine,
             checked,
+            owner,
             parties: [0, 1].map(|index| Party::new(index, Random::from_os())),
             frames: VecDeque::new(),
             stalled_until: Duration::ZERO,
@@ -70,8 +106,7 @@ impl<P: Port> World<P> {
             commands: Vec::new(),
             notices: Vec::new(),
         };
-        world.pass(Duration::from_millis(500));
-        assert_eq!(world.phase(), Phase::Running);
+        world.pass(Duration::from_millis(800));
         world
     }
 
@@ -90,7 +125,10 @@ impl<P: Port> World<P> {
     pub fn retune(&mut self, params: &Params) {
         let steps = self.engine.steps_run();
         self.checked = self.checked.retune(params, steps).unwrap();
-        self.engine.retune(self.now, &self.checked, true);
+        match &mut self.owner {
+            Some(owner) => _ = owner.retune(tuning(&self.checked)).unwrap(),
+            None => self.engine.retune(self.now, &self.checked, true),
+        }
     }
 
     /// What a plant that holds its last command has now.
@@ -113,8 +151,10 @@ impl<P: Port> World<P> {
                 self.frames.push_back((due, from, to, frame));
             } else if let Some(index) = to.index() {
                 self.parties[index].handle_from(self.now, from, &frame);
-            } else {
+            } else if to == Role::Client {
                 self.engine.handle_from(self.now, from, &frame);
+            } else if let Some(owner) = &mut self.owner {
+                owner.handle_from(self.now, from, &frame);
             }
         }
     }
@@ -135,6 +175,15 @@ impl<P: Port> World<P> {
                     self.commands
                         .push((session, step, self.engine.command().to_vec()));
                 }
+            }
+        }
+        while let Some(output) = self
+            .owner
+            .as_mut()
+            .and_then(|owner| owner.poll_into(now, &mut frame))
+        {
+            if let Output::Send(to) = output {
+                send(Role::Owner, to, &frame);
             }
         }
         for (party, role) in self.parties.iter_mut().zip(Role::PARTIES) {
