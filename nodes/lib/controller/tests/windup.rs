@@ -214,3 +214,38 @@ fn weak_security_is_a_warning_and_a_large_error_a_refusal() {
     let accepted = check(&["controller.D: 1e-30"], &["format.fraction_bits: 32"]);
     assert!(accepted.warnings()[0].contains("may be off"));
 }
+
+#[test]
+fn each_joint_of_any_pid_tracks_with_its_own_integral_time() {
+    let mut random = noise(7);
+    let mut between = |low: f64, high: f64| low * (high / low).powf((random() + 1.0) / 2.0);
+    for _ in 0..40 {
+        let period = between(1e-3, 0.1);
+        let mut pid = Controller {
+            a: Matrix::zeros(4, 4),
+            b: Matrix::zeros(4, 2),
+            c: Matrix::zeros(2, 4),
+            d: Matrix::zeros(2, 2),
+            x0: vec![0.0; 4].into(),
+        };
+        let mut shares = Vec::new();
+        for (joint, integral, filter) in [(0, 0, 1), (1, 2, 3)] {
+            let (kp, share) = (between(0.01, 3000.0), period / between(0.5, 100.0));
+            let (kd, pole) = (kp * between(0.1, 50.0), between(0.01, 0.9));
+            pid.a[(integral, integral)] = 1.0;
+            pid.b[(integral, joint)] = period;
+            pid.c[(joint, integral)] = -kp * share / period;
+            pid.a[(filter, filter)] = pole;
+            pid.b[(filter, joint)] = 1.0 - pole;
+            pid.c[(joint, filter)] = kd;
+            pid.d[(joint, joint)] = -kp - kd;
+            shares.push(share);
+        }
+        let checked = Design::new(pid.clone(), period).check().unwrap();
+        assert_eq!((checked.horizon(), checked.warnings()), (None, &[][..]));
+        let tracking = &pid.c * &checked.anti_windup().unwrap().gain;
+        let expected = Matrix::from_diagonal(&shares.into());
+        let error = (tracking - &expected).component_div(&expected.map(|share| share.max(1e-5)));
+        assert!(error.amax() < 0.1, "{error}");
+    }
+}
