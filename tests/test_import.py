@@ -2,7 +2,7 @@
 
 import pytest
 import yaml
-from controllers import DATA, check, section
+from controllers import DATA, check, replay, section
 from harness import PENDULUM, splitloop
 
 PID = "Kp = 2; Ki = 1e-5; Kd = 0.5; Tf = 0.08; Ts = 0.1; plant.A = 0.9; plant.B = 0.05; plant.C = 1;"
@@ -34,3 +34,23 @@ def test_nothing_is_overwritten_unasked_or_by_a_refused_controller(tmp_path):
     assert out.read_text() == "precious"
     splitloop("import", PENDULUM, "-o", out, "--force")
     assert out.read_text() == PENDULUM.read_text() and list(tmp_path.iterdir()) == [out]
+
+
+def test_it_starts_with_what_it_understood(tmp_path):
+    (design := tmp_path / "lead.m").write_text("lead = tf([2 -1], [1 -0.25], 0.01);")
+    assert splitloop("import", design).stderr.splitlines()[:4] == [
+        "read as   a transfer function, from lead",
+        "time      discrete, at 0.01 s",
+        "feedback  positive: its input is measurement - reference, and no minus is added (the default)",
+        "runs as   u/y = (2 z - 1) / (z - 0.25)",
+    ]
+
+
+def test_a_robots_gains_become_a_client_for_its_joints(tmp_path):
+    gains = {"knee": {"p": 3.0, "u_clamp_max": 2.0}, "hip": {"p": 5.0, "i": 1.0}}
+    leg = {"update_rate": 50, "dof_names": ["hip", "knee"], "gains": gains}
+    (design := tmp_path / "leg.yaml").write_text(yaml.safe_dump({"leg": {"ros__parameters": leg}}))
+    splitloop("import", design, "--out", out := tmp_path / "mine.yaml")
+    client = section(out, "client")
+    assert (client["io.input"], client["io.joints"]) == ("joint_state", ["hip", "knee"])
+    assert replay(out, "-", input="y0,y1\n1,-1\n")[0] == pytest.approx([-5.02, 2.0], abs=1e-6)

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use splitloop_controller::{Checked, ControllerFile, Discretisation, Feedback, Options};
+use splitloop_controller::{Design, Discretisation};
+use splitloop_import::{ControllerFile, Feedback, Options, Request};
 use splitloop_params::Value;
 
 #[derive(clap::Args)]
@@ -23,7 +24,7 @@ pub struct Args {
 /// A controller file, and what the user says on top of it.
 #[derive(clap::Args)]
 pub struct Source {
-    /// ROS parameters, JSON, YAML, .mat, .npz, or text such as `A = [1 2; 3 4];`
+    /// ROS parameters, ros2_control gains, JSON, YAML, .mat, .npz, a script, or text such as `A = [1 2; 3 4];`
     controller: PathBuf,
     /// The sampling period
     #[arg(long, value_name = "S")]
@@ -34,6 +35,12 @@ pub struct Source {
     /// The controller is continuous: discretise it by zoh, tustin, euler or backward_euler
     #[arg(long, alias = "discretization", value_name = "METHOD")]
     discretisation: Option<Discretisation>,
+    /// Prewarp Tustin's method, so that it is exact at this frequency
+    #[arg(long, value_name = "RAD/S")]
+    prewarp: Option<f64>,
+    /// The controller is discrete, where the file leaves that open
+    #[arg(long, conflicts_with_all = ["discretisation", "prewarp"])]
+    discrete: bool,
     /// negative: the controller's input is reference - measurement; positive: the opposite
     /// [default: negative for a PID, positive for matrices]
     #[arg(long, value_name = "SIGN")]
@@ -44,9 +51,15 @@ pub struct Source {
     /// The plant that it must stabilise: srv02, qube, none, or a file with A, B and C
     #[arg(long, value_name = "MODEL|FILE")]
     plant: Option<String>,
-    /// Which of several systems in the file is the controller, such as Ac, ctrl.A or K
+    /// Which of several systems in the file is the controller, such as Ac, ctrl or K
     #[arg(long, value_name = "NAME")]
     take: Option<String>,
+    /// Run the script in MATLAB, Octave or Python, and read its variables. Nothing is run without this
+    #[arg(long)]
+    run: bool,
+    /// Leave out these variables or settings of the file
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    ignore: Vec<String>,
     /// Set a parameter of the client, such as format.modulus_bits:=320
     #[arg(short = 'p', long = "param", value_name = "NAME:=VALUE", value_parser = assignment)]
     overrides: Vec<(String, Value)>,
@@ -54,8 +67,11 @@ pub struct Source {
 
 pub fn run(args: Args) -> Result<()> {
     let file = args.source.read()?;
+    for (label, line) in file.understood().rows() {
+        eprintln!("{label:<10}{line}");
+    }
     print_notes("note", &file.notes);
-    let checked = Checked::from_params(&file.params).map_err(|error| file.locate(error))?;
+    let checked = Design::from_params(&file.params).and_then(Design::check).map_err(|error| file.locate(error))?;
     print_notes("warning", checked.warnings());
     if checked.closed_loop().is_none() {
         eprintln!(
@@ -77,8 +93,15 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 impl Source {
+    /// The file's name, without its folder.
+    pub fn name(&self) -> String {
+        let name = self.controller.file_name().unwrap_or_default();
+        name.to_string_lossy().into_owned()
+    }
+
+    /// Reads the file as the flags ask.
     pub fn read(&self) -> Result<ControllerFile> {
-        let options = Options {
+        let mut request = Request::from(Options {
             period: self.period,
             delay_steps: self.delay_steps,
             discretisation: self.discretisation,
@@ -87,9 +110,13 @@ impl Source {
             plant: self.plant.clone(),
             take: self.take.clone(),
             overrides: self.overrides.clone(),
-        };
+        });
+        request.run = self.run;
+        request.discrete = self.discrete;
+        request.prewarp = self.prewarp;
+        request.ignore.clone_from(&self.ignore);
         let specs = [splitloop_client::specs(), splitloop_ros::specs()].concat();
-        Ok(ControllerFile::read(&self.controller, &options, specs)?)
+        Ok(ControllerFile::open(&self.controller, &request, specs)?)
     }
 }
 
@@ -108,7 +135,7 @@ pub fn unless_closed(result: io::Result<()>) -> Result<()> {
 }
 
 /// Leaves the old file if it fails. The new one is for its owner alone, since it holds the gains.
-fn write_whole(path: &Path, text: &str) -> io::Result<()> {
+pub fn write_whole(path: &Path, text: &str) -> io::Result<()> {
     if path.metadata().is_ok_and(|old| !old.is_file()) {
         return fs::write(path, text);
     }

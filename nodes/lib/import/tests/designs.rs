@@ -3,7 +3,9 @@
 mod common;
 
 use common::{assert_says, fixture, read};
-use splitloop_controller::{Checked, Controller, ControllerFile, Feedback, Matrix, Options, specs};
+use splitloop_controller::{Checked, Controller, Matrix};
+use splitloop_engine::specs;
+use splitloop_import::{ControllerFile, Feedback, Options};
 use splitloop_params::{ParamFile, Params};
 use splitloop_plant::{RigSettings, Settings};
 

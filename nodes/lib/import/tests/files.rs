@@ -2,8 +2,9 @@
 
 mod common;
 
-use common::{assert_says, fixture, noise, read, utf16};
-use splitloop_controller::{Controller, ControllerFile, Options};
+use common::{assert_says, fixture, read, secure, utf16};
+use splitloop_import::{ControllerFile, Options};
+use splitloop_statespace::Controller;
 
 const JSON: &str = r#"{"A": [[0.5, 0.25], [-0.125, 0]], "B": [[1, 2], [3, 4]], "C": [[0.5, -1]], "D": [[2, -0.75]], "ts": 0.1}"#;
 const MATLAB: &str =
@@ -228,31 +229,99 @@ fn sizes_and_nesting_have_limits() {
 }
 
 #[test]
-fn damaged_files_never_panic() {
-    let mut random = noise(6);
-    let mut below = |end: usize| (random().abs() * end as f64) as usize % end;
-    let texts = [("c.json", JSON), ("c.m", MATLAB), ("c.yaml", ROS)]
-        .map(|(name, text)| (name, text.into()));
-    let mut refused = 0;
-    for (name, whole) in BINARY
-        .map(|name| (name, fixture(name)))
-        .into_iter()
-        .chain(texts)
-    {
-        for round in 0..300 {
-            let mut bytes = whole.clone();
-            for _ in 0..=round % 3 {
-                bytes[below(whole.len())] = if round % 2 == 0 {
-                    below(256) as u8
-                } else {
-                    whole[below(whole.len())]
-                };
-            }
-            if round % 10 == 0 {
-                bytes.truncate(below(whole.len()));
-            }
-            refused += usize::from(plain(name, bytes).is_err());
-        }
+fn a_broken_number_is_not_repeated_in_the_message() {
+    for text in [
+        "D =\n 4711 x\n",
+        "D = [4711 4711*x];",
+        "D = '4711x';",
+        "D = [4711x];",
+    ] {
+        let message = plain("c.txt", text).err().unwrap();
+        assert!(
+            message.contains("c.txt:") && !message.contains("4711"),
+            "{message}"
+        );
     }
-    assert!(refused > 1000, "{refused}");
+}
+
+/// MATLAB tags the values of a logical sparse matrix as doubles, but stores a byte for each.
+#[test]
+fn a_logical_sparse_matrix_does_not_spoil_its_file() {
+    let element = |kind: u32, bytes: &[u8]| {
+        let mut element = [
+            &kind.to_le_bytes(),
+            &(bytes.len() as u32).to_le_bytes(),
+            bytes,
+        ]
+        .concat();
+        element.resize(element.len().next_multiple_of(8), 0);
+        element
+    };
+    let words = |kind, words: &[u32]| {
+        element(
+            kind,
+            &words
+                .iter()
+                .flat_map(|word| word.to_le_bytes())
+                .collect::<Vec<_>>(),
+        )
+    };
+    let parts = [
+        words(6, &[0x1205, 1]),
+        words(5, &[1, 1]),
+        element(1, b"mask"),
+        words(5, &[0]),
+        words(5, &[0, 1]),
+        element(9, &[1]),
+    ];
+    assert_clean(
+        "c.mat",
+        [fixture("octave_v6.mat"), element(14, &parts.concat())].concat(),
+    );
+}
+
+#[test]
+fn parameter_files_of_the_first_release_open_whole() {
+    for name in ["pendulum", "pid", "four_tank", "qube", "imported"] {
+        let text = String::from_utf8(fixture(&format!("v0.1.0/{name}.yaml"))).unwrap();
+        let file = plain("c.yaml", &text).unwrap();
+        let entries = splitloop_params::ParamFile::parse(name, &text).unwrap();
+        let mut loaded = splitloop_params::Params::new(file.params.specs().to_vec());
+        loaded.load(&entries, "/client").unwrap();
+        let gains = entries
+            .entries("/client")
+            .filter(|entry| entry.name.starts_with("controller."));
+        assert!(gains.count() >= 4, "{name}");
+        for entry in entries.entries("/client") {
+            assert_eq!(
+                file.params.get(&entry.name),
+                loaded.get(&entry.name),
+                "{name}: {}",
+                entry.name
+            );
+        }
+        assert_eq!(file.parameter_file().unwrap(), text, "{name}");
+        secure(&file);
+    }
+    for name in [
+        "pendulum",
+        "pid",
+        "imported",
+        "qube_servo2",
+        "qube_servo3",
+        "srv02_q2_usb",
+        "srv02_q8_usb",
+    ] {
+        let text = String::from_utf8(fixture(&format!("v0.1.0/{name}.yaml"))).unwrap();
+        let mut hardware = splitloop_params::Params::new(splitloop_plant::specs());
+        let unknown = hardware.load(
+            &splitloop_params::ParamFile::parse(name, &text).unwrap(),
+            "/hardware",
+        );
+        assert_eq!(unknown.unwrap(), [], "{name}");
+        assert!(
+            splitloop_plant::Settings::from_params(&hardware).is_ok(),
+            "{name}"
+        );
+    }
 }

@@ -113,3 +113,56 @@ fn it_streams_and_limits_a_line() {
     );
     assert!(table.next().is_none());
 }
+
+#[test]
+fn plotjuggler_rows_of_other_topics_are_skipped() {
+    let long = "/joint_states/a_joint_with_a_very_long_name/position";
+    let log = format!(
+        "__time,/motor,/joint_states/header/stamp,{long},/rate\n9.0,7,,,\n9.1,,9.1,1,2\n9.2,7\n9.3,,9.3,3,4\n"
+    );
+    assert_eq!(
+        rows(&log, 2, &[long, "/rate"]).unwrap(),
+        [[1.0, 2.0], [3.0, 4.0]]
+    );
+    assert_says(
+        rows(&log, 2, &["/motor", "/rate"]),
+        "y.csv:2: column 5 is empty where another",
+    );
+    assert_says(rows(&log, 2, &["/motor", "/rat"]), "the nearest is '/rate'");
+    assert_says(rows(&log, 2, &[]), "has 3 columns of measurements");
+    assert_eq!(
+        rows("__time,/p,/q\n0.0,1,2\n", 2, &[]).unwrap(),
+        [[1.0, 2.0]]
+    );
+    // The time is never a measurement, even where that would make the count right.
+    assert_says(
+        rows("__time,/p\n50.0,1\n50.1,3\n", 2, &[]),
+        "choose with --columns",
+    );
+}
+
+#[test]
+fn a_time_step_that_is_not_the_period_gets_a_warning() {
+    let warning = |table: &str| {
+        let mut table = Measurements::new("y.csv", table.as_bytes(), 1, &[]).unwrap();
+        assert_eq!(table.by_ref().map(Result::unwrap).count(), 3);
+        table.period_warning(0.01)
+    };
+    for table in [
+        "__time,/a\n5.0,1\n5.002,1\n5.004,1\n",
+        "t (ms),y\n0,1\n2,1\n4,1\n",
+        "0.0 1\n0.002 1\n0.004 1\n",
+    ] {
+        assert!(
+            warning(table).unwrap().contains("time step is 0.002 s"),
+            "{table}"
+        );
+    }
+    for table in [
+        "__time,/a\n5.0,1\n5.011,1\n5.012,\n5.02,1\n",
+        "step,y\n0,1\n1,1\n2,1\n",
+        "time_ms,y\n0,1\n10,1\n20,1\n",
+    ] {
+        assert_eq!(warning(table), None, "{table}");
+    }
+}

@@ -9,7 +9,7 @@ mod spec;
 pub mod text;
 mod typed;
 mod value;
-mod yaml;
+pub mod yaml;
 
 pub use file::{Entry, FileError, MAX_FILE_BYTES, ParamFile};
 pub use params::{ParamError, Params, nearest};

@@ -21,6 +21,7 @@ pub enum Discretisation {
 }
 
 /// u = (kp + ki/s + kd·s/(tf·s + 1))·e, for one channel.
+#[derive(Clone, Copy)]
 pub struct Pid {
     /// The proportional gain.
     pub kp: f64,
@@ -30,6 +31,25 @@ pub struct Pid {
     pub kd: f64,
     /// The time constant of the derivative's filter, in s.
     pub tf: f64,
+    /// How the integral is discretised.
+    pub integral: Discretisation,
+    /// How the filtered derivative is discretised.
+    pub derivative: Discretisation,
+}
+
+/// Why a continuous design has no discrete counterpart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum DiscretiseError {
+    /// Its dynamics are far faster than the period, or far from stable.
+    #[error("is too large to discretise at this period")]
+    TooLarge,
+    /// A pole lies at 2/T for Tustin's method, or at 1/T for backward Euler.
+    #[error("has a pole that this method maps to infinity")]
+    PoleAtInfinity,
+    /// Only backward Euler makes a plain derivative causal and stable.
+    #[error("a derivative needs a filter: give its time constant tf in s, or use backward_euler")]
+    UnfilteredDerivative,
 }
 
 impl Discretisation {
@@ -42,14 +62,14 @@ impl Discretisation {
     }
 
     /// The realisation is SciPy's and python-control's.
-    pub fn apply(self, system: &Controller, period: f64) -> Result<Controller, &'static str> {
+    pub fn apply(self, system: &Controller, period: f64) -> Result<Controller, DiscretiseError> {
         let (n, p) = system.b.shape();
         let (a, b) = (&system.a * period, &system.b * period);
         if n == 0 {
             return Ok(system.clone());
         }
-        if a.amax().max(b.amax()) > 1e15 {
-            return Err("is too large to discretise at this period");
+        if !a.iter().chain(&b).all(|entry| entry.abs() <= 1e15) {
+            return Err(DiscretiseError::TooLarge);
         }
         let discrete = if self == Discretisation::ZeroOrderHold {
             let held = join(&[&[&a, &b], &[&Matrix::zeros(p, n), &Matrix::zeros(p, p)]]).exp();
@@ -64,7 +84,7 @@ impl Discretisation {
             let inverse = implicit
                 .clone()
                 .try_inverse()
-                .ok_or("has a pole that this method maps to infinity")?;
+                .ok_or(DiscretiseError::PoleAtInfinity)?;
             let b = &inverse * b;
             Controller {
                 a: &inverse * (identity + a * (1.0 - weight)),
@@ -75,9 +95,7 @@ impl Discretisation {
             }
         };
         let finite = discrete.phi().iter().all(|entry| entry.is_finite());
-        finite
-            .then_some(discrete)
-            .ok_or("overflows when it is discretised at this period")
+        finite.then_some(discrete).ok_or(DiscretiseError::TooLarge)
     }
 
     /// θ in s ≈ (z − 1)/(T·(θ·z + 1 − θ)).
@@ -111,47 +129,84 @@ impl FromStr for Discretisation {
 
 impl Pid {
     /// Independent channels. A is diagonal, which makes its bounds exact, and ki stands in B, so
-    /// that retuning it does not jolt the command.
-    pub fn realise(
-        channels: &[Pid],
-        method: Discretisation,
-        period: f64,
-    ) -> Result<Controller, &'static str> {
-        let weight = method.weight();
-        let mut direct = DVector::zeros(channels.len());
-        // Each state's channel, pole, gain in and gain out.
-        let mut states = Vec::new();
-        for (channel, &Pid { kp, ki, kd, tf }) in channels.iter().enumerate() {
-            direct[channel] = kp + ki * period * weight;
+    /// that retuning it does not jolt the command. A channel's integral comes before its filter.
+    pub fn realise(channels: &[Pid], period: f64) -> Result<Controller, DiscretiseError> {
+        let mut terms = Vec::new();
+        for &Pid {
+            kp,
+            ki,
+            kd,
+            tf,
+            integral,
+            derivative,
+        } in channels
+        {
+            let mut direct = kp + ki * period * integral.weight();
+            let mut modes = Vec::new();
             if ki != 0.0 {
-                states.push((channel, 1.0, ki * period, 1.0));
+                modes.push([1.0, ki * period, 1.0]);
             }
-            if kd == 0.0 {
-                continue;
+            if kd != 0.0 {
+                if tf < 0.0 || (tf == 0.0 && derivative != Discretisation::BackwardEuler) {
+                    return Err(DiscretiseError::UnfilteredDerivative);
+                }
+                // The filtered derivative is gain·(z − 1)/(z − pole).
+                let lag = tf + derivative.weight() * period;
+                let pole = match derivative {
+                    Discretisation::ZeroOrderHold => (-period / tf).exp(),
+                    _ => 1.0 - period / lag,
+                };
+                direct += kd / lag;
+                modes.push([pole, 1.0 - pole, -kd / lag]);
             }
-            if tf < 0.0 || (tf == 0.0 && method != Discretisation::BackwardEuler) {
-                return Err(
-                    "a derivative needs a filter: give its time constant tf in s, or use backward_euler",
-                );
-            }
-            // The filtered derivative is gain·(z − 1)/(z − pole).
-            let gain = kd / (tf + weight * period);
-            let pole = match method {
-                Discretisation::ZeroOrderHold => (-period / tf).exp(),
-                _ => 1.0 - period / (tf + weight * period),
-            };
-            direct[channel] += gain;
-            states.push((channel, pole, 1.0 - pole, -gain));
+            terms.push((direct, modes));
         }
-        let (n, p) = (states.len(), channels.len());
-        let mut controller = Controller::stateless(Matrix::from_diagonal(&direct));
-        (controller.a, controller.b) = (Matrix::zeros(n, n), Matrix::zeros(n, p));
-        (controller.c, controller.x0) = (Matrix::zeros(p, n), DVector::zeros(n));
-        for (state, (channel, pole, gain_in, gain_out)) in states.into_iter().enumerate() {
+        Ok(diagonal(&terms))
+    }
+
+    /// The same channels in continuous time. `None` if a derivative has no filter.
+    pub fn continuous(channels: &[Pid]) -> Option<Controller> {
+        let term = |&Pid { kp, ki, kd, tf, .. }: &Pid| {
+            let mut modes = Vec::from_iter((ki != 0.0).then_some([0.0, ki, 1.0]));
+            if kd == 0.0 {
+                return Some((kp, modes));
+            }
+            modes.push([-1.0 / tf, 1.0 / tf, -kd / tf]);
+            (tf > 0.0).then_some((kp + kd / tf, modes))
+        };
+        Some(diagonal(
+            &channels.iter().map(term).collect::<Option<Vec<_>>>()?,
+        ))
+    }
+
+    /// One for an integral, and one for a derivative.
+    pub fn states(&self) -> usize {
+        usize::from(self.ki != 0.0) + usize::from(self.kd != 0.0)
+    }
+}
+
+/// Each channel is a direct gain and its modes. A mode is a pole, a gain in and a gain out.
+fn diagonal(channels: &[(f64, Vec<[f64; 3]>)]) -> Controller {
+    let (n, p) = (
+        channels.iter().map(|(_, modes)| modes.len()).sum(),
+        channels.len(),
+    );
+    let mut controller = Controller {
+        a: Matrix::zeros(n, n),
+        b: Matrix::zeros(n, p),
+        c: Matrix::zeros(p, n),
+        d: Matrix::zeros(p, p),
+        x0: DVector::zeros(n),
+    };
+    let mut state = 0;
+    for (channel, (direct, modes)) in channels.iter().enumerate() {
+        controller.d[(channel, channel)] = *direct;
+        for &[pole, gain_in, gain_out] in modes {
             controller.a[(state, state)] = pole;
             controller.b[(state, channel)] = gain_in;
             controller.c[(channel, state)] = gain_out;
+            state += 1;
         }
-        Ok(controller)
     }
+    controller
 }

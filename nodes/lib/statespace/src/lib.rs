@@ -14,7 +14,7 @@ pub mod radius;
 
 pub use closed_loop::ClosedLoop;
 pub use controller::{Controller, MAX_STATES, join, row_after_row};
-pub use discretise::{Discretisation, Pid};
+pub use discretise::{Discretisation, DiscretiseError, Pid};
 pub use plant::Plant;
 
 /// A dense matrix of doubles.

@@ -1,239 +1,284 @@
-//! Turns a document into parameters: the sampling period, the discretisation and the sign.
+//! Turns a document into parameters: finds the controller, makes it discrete, and takes its settings.
 
 use splitloop_params::{Params, Value};
-
-use super::document::{Data, Document, Item};
-use super::lookup::Lookup;
-use super::systems::{Group, Kind};
-use super::{ControllerFile, Feedback, Options, Problem, name_list};
-use crate::{Controller, Discretisation};
-use splitloop_statespace::Pid;
 use splitloop_statespace::row_after_row;
 
-const PERIOD: [&str; 8] = [
-    "Ts",
-    "dt",
-    "period",
-    "sample_time",
-    "sampling_time",
-    "sampling_period",
-    "tsam",
-    "lti.tsam",
-];
-const METHOD: [&str; 4] = [
-    "discretisation",
-    "discretization",
-    "discretise",
-    "discretize",
-];
-const NEEDS_PERIOD: &str = "needs a sampling period: give Ts in s, or --period";
+use super::document::Document;
+use super::groups::{Form, Group};
+use super::lookup::Lookup;
+use super::timing::{Method, Timing, same_period, word};
+use super::{ControllerFile, Feedback, Problem, Request, choose, name_list};
+use crate::realise::balanced;
+use crate::{Controller, Discretisation, Kind, Time};
 
-/// What a file says of a system's time.
-#[derive(Default)]
-struct Timing {
-    period: Option<f64>,
-    continuous: Option<bool>,
+pub(super) const NEEDS_PERIOD: &str = "needs a sampling period: give Ts in s, or --period";
+
+/// A controller that has been found, with what is said of its time.
+pub(super) struct Design<'a> {
+    pub lookup: &'a Lookup<'a>,
+    pub group: &'a Group,
+    /// The file's, with the user's word on whether it is discrete.
+    pub timing: Timing,
+    /// The period to run at: the user's, or else the file's.
+    pub period: Option<f64>,
+    pub method: Option<Method>,
 }
 
 impl ControllerFile {
-    /// Returns the sign that the file gives the controller's input.
     pub(super) fn take_design(
         &mut self,
         document: &Document,
-        options: &Options,
-    ) -> Result<Feedback, Problem> {
+        request: &Request,
+    ) -> Result<(), Problem> {
         self.notes.extend(document.notes.iter().cloned());
-        let lookup = Lookup::new(document);
-        let group = Group::controller(&lookup, options.take.as_deref())?;
-        let places: &[&str] = if group.prefix.is_empty() {
-            &[""]
-        } else {
-            &[&group.prefix, ""]
+        let lookup = Lookup::new(document, &request.ignore);
+        if let Some(name) = request
+            .ignore
+            .iter()
+            .find(|name| !lookup.ignored.iter().any(|item| item.is_called(name)))
+        {
+            return Err(format!("--ignore {name}: the file has no such name").into());
+        }
+        let groups = Group::all(&lookup)?;
+        let group = choose::controller(&lookup, &groups, request.options.take.as_deref())?;
+        let with_label = |problem: Problem| Problem {
+            take: Some(group.label.clone()),
+            ..problem
         };
-        let timing = Timing::read(&lookup, places)?;
-        let method = match options.discretisation {
-            None if timing.continuous != Some(false) || group.kind == Kind::Pid => stated_method(
-                &lookup,
-                places,
-                group.kind == Kind::Pid || timing.continuous.is_some(),
-            )?,
-            given => given,
-        };
-        let continuous = timing.continuous.unwrap_or(method.is_some());
-        let period = options.period.or(timing.period);
+        self.take_controller(&lookup, &groups, &group, request)
+            .map_err(with_label)?;
 
-        let controller = match group.kind {
-            Kind::Pid => self.pid(&group.pid(&lookup)?, method, period)?,
-            _ => self.state_space(&group, &lookup, continuous, method, period)?,
+        for item in lookup
+            .all(
+                &group.places(),
+                &["name", "source", "description", "comment"],
+            )
+            .unwrap_or_default()
+        {
+            self.credit.extend(
+                item.text()
+                    .ok()
+                    .filter(|text| !text.is_empty())
+                    .map(String::from),
+            );
+        }
+        let ignored = name_list(lookup.ignored.iter().map(|item| &*item.name));
+        self.notes
+            .extend(ignored.map(|names| format!("left out, as --ignore asks: {names}")));
+        if group.is_object {
+            lookup.mark_used(&group.prefix);
+            let sources = group.source.iter().flat_map(|source| &source.members);
+            for name in sources.map(|(_, name)| name).chain([&group.label]) {
+                let _ = lookup.exact(name);
+            }
+        }
+        // Nothing here can tell a stray variable from a misspelt setting.
+        let is_field = |name: &str| {
+            groups
+                .iter()
+                .any(|other| other.is_object && name.starts_with(&other.prefix))
         };
-        set_matrices(&mut self.params, &controller)?;
-        if let Some(period) = period {
+        let unused = lookup
+            .unused()
+            .map(|item| &*item.name)
+            .filter(|name| !is_field(name));
+        if !matches!(group.form, Form::RosGains(_)) {
+            self.notes
+                .extend(name_list(unused).map(|names| format!("not used: {names}")));
+        }
+        Ok(())
+    }
+
+    fn take_controller(
+        &mut self,
+        lookup: &Lookup,
+        groups: &[Group],
+        group: &Group,
+        request: &Request,
+    ) -> Result<(), Problem> {
+        let options = &request.options;
+        group.require_readable(lookup)?;
+        let mut timing = Timing::of(group, lookup, options.period)?;
+        if request.discrete {
+            if timing.continuous == Some(true) {
+                return Err(
+                    "--discrete is given, but the file says that the controller is continuous"
+                        .into(),
+                );
+            }
+            timing.continuous = Some(false);
+        }
+        let design = Design {
+            lookup,
+            group,
+            timing,
+            period: options.period.or(timing.period),
+            method: Method::stated(group, lookup, timing, request)?,
+        };
+        if let Some(period) = design.period {
             self.set("period", Value::Number(period))?;
         }
+        self.understood.variables = group.variables(lookup);
+        let controller = match &group.form {
+            Form::Pid => self.pid(&design)?,
+            Form::RosGains(joints) => self.ros_gains(&design, joints)?,
+            _ => self.linear_system(&design)?,
+        };
+        if controller.a.is_empty() {
+            self.understood.time = Time::Static;
+        }
+        set_matrices(&mut self.params, &controller)?;
         if options.plant.is_none() {
+            let is_continuous = timing.continuous.unwrap_or(design.method.is_some());
+            let continuous =
+                Some(is_continuous && !matches!(group.form, Form::Pid | Form::RosGains(_)));
             self.take_plant(
-                &lookup,
-                continuous && group.kind != Kind::Pid,
-                timing.period,
+                lookup,
+                groups,
+                Timing {
+                    continuous,
+                    ..timing
+                },
             )?;
         }
-        self.take_settings(&lookup, places)?;
+        self.take_settings(lookup, &group.places())?;
+        self.take_feedback(&design, options.feedback)
+    }
 
-        let stated = lookup.first(places, &["feedback"])?.map(word).transpose()?;
-        let feedback = match (options.feedback.or(stated), group.kind) {
+    fn take_feedback(&mut self, design: &Design, given: Option<Feedback>) -> Result<(), Problem> {
+        let Design { lookup, group, .. } = design;
+        let in_file = lookup
+            .first(&group.places(), &["feedback"])?
+            .filter(|_| given.is_none());
+        let stated = given.or(in_file.map(word).transpose()?);
+        self.understood.feedback_is_stated = stated.is_some();
+        let how = "give feedback = 'negative' or 'positive' (or --feedback)";
+        self.understood.feedback = match (stated, &group.form) {
             (Some(feedback), _) => feedback,
-            (None, Kind::Gain) => {
-                let cause = "may mean u = -K y or u = K y: give feedback = 'negative' or 'positive' (or --feedback), \
-                             or name it D for u = D y";
-                return Err(format!("{} {cause}", group.label()).into());
+            (None, Form::Gain) => {
+                return Err(format!(
+                    "{} may mean u = -K y or u = K y: {how}, or name it D for u = D y",
+                    group.label
+                )
+                .into());
             }
-            (None, Kind::Pid) => {
-                self.notes
-                    .push("the PID acts on the error, reference - measurement".into());
-                Feedback::Negative
+            (None, Form::Pid | Form::RosGains(_)) => Feedback::Negative,
+            // Octave's pid returns a plain transfer function.
+            (None, _) if lookup.document.pid_variables.contains(&group.label) => Feedback::Negative,
+            (None, _) if !lookup.document.pid_variables.is_empty() => {
+                return Err(format!(
+                    "{} may come from a PID, which acts on reference - measurement: {how}",
+                    group.label
+                )
+                .into());
             }
             (None, _) => Feedback::Positive,
         };
-        for item in lookup.all(places, &["name", "source", "description", "comment"])? {
-            self.credit.extend(item.text().map(String::from));
-        }
-        // Nothing here can tell a stray variable from a misspelt setting.
-        self.notes
-            .extend(name_list(lookup.unused()).map(|names| format!("not used: {names}")));
-        Ok(feedback)
+        Ok(())
     }
 
-    pub(super) fn take_plant_file(&mut self, document: &Document) -> Result<(), Problem> {
-        let lookup = Lookup::new(document);
-        let group = Group::plant(&lookup, true).ok_or("expected one plant: A, B and C")?;
-        let places: &[&str] = if group.prefix.is_empty() {
-            &[""]
-        } else {
-            &[&group.prefix, ""]
+    fn linear_system(&mut self, design: &Design) -> Result<Controller, Problem> {
+        let Design {
+            lookup,
+            group,
+            timing,
+            period,
+            method,
+        } = *design;
+        let is_continuous = timing.continuous.unwrap_or(method.is_some());
+        let system = group.state_space(lookup, !is_continuous)?;
+        self.understood.kind = match group.form {
+            Form::Polynomials => Kind::TransferFunction,
+            Form::Roots => Kind::ZerosPolesGain,
+            _ if system.a.is_empty() => Kind::StaticGain,
+            _ => Kind::StateSpace,
         };
-        self.set_plant(&lookup, &group, Timing::read(&lookup, places)?)
-    }
-
-    fn pid(
-        &mut self,
-        channels: &[Pid],
-        method: Option<Discretisation>,
-        period: Option<f64>,
-    ) -> Result<Controller, Problem> {
-        let dynamic = channels.iter().any(|pid| pid.ki != 0.0 || pid.kd != 0.0);
-        if dynamic && period.is_none() {
-            return Err(format!("a PID {NEEDS_PERIOD}").into());
+        if system.a.is_empty() {
+            return Ok(system);
         }
-        if dynamic && method.is_none() {
-            self.notes
-                .push("no discretisation is stated, so the PID's is tustin".into());
-        }
-        Ok(Pid::realise(
-            channels,
-            method.unwrap_or(Discretisation::Tustin),
-            period.unwrap_or(0.0),
-        )?)
-    }
-
-    fn state_space(
-        &mut self,
-        group: &Group,
-        lookup: &Lookup,
-        continuous: bool,
-        method: Option<Discretisation>,
-        period: Option<f64>,
-    ) -> Result<Controller, Problem> {
-        let system = group.state_space(lookup)?;
         let names = Discretisation::NAMES.join(", ");
-        match (continuous, method, period) {
-            _ if system.a.is_empty() => Ok(system),
-            (false, Some(_), _) => Err("a discretisation is given, but the file says that it is discrete".into()),
-            (false, None, Some(_)) => Ok(system),
-            (false, None, None) => {
-                let period = self.params.number("period");
-                self.notes.push(format!("no sampling period is stated: taken as discrete, at {period} s"));
-                Ok(system)
+        let mut scaled = match (is_continuous, method, period) {
+            (false, Some(_), _) => {
+                return Err(
+                    "a discretisation is given, but the controller is said to be discrete".into(),
+                );
             }
-            (true, None, _) => Err(format!(
-                "the controller is continuous: give its discretisation (or --discretisation), one of {names}"
-            )
-            .into()),
-            (true, _, None) => Err(format!("a continuous controller {NEEDS_PERIOD}").into()),
+            (false, None, _) => {
+                self.take_as_discrete(design)?;
+                balanced(&system, None)
+            }
+            (true, None, _) => {
+                return Err(format!("the controller is continuous: give its discretisation (or --discretisation), one of {names}").into());
+            }
+            (true, _, None) => return Err(format!("a continuous controller {NEEDS_PERIOD}").into()),
             (true, Some(method), Some(period)) => {
-                self.notes.push(format!("discretised by {} at {period} s", method.name()));
-                method.apply(&system, period).map_err(|cause| format!("{}: {cause}", group.label()).into())
+                let mut scaled = balanced(&system, Some(period));
+                let discrete = method
+                    .discretisation
+                    .apply(&scaled.system, method.step(period)?);
+                let discrete = discrete.map_err(|cause| format!("{}: {cause}", group.label))?;
+                self.understood.time = Time::Continuous {
+                    method: method.describe(),
+                };
+                self.understood.continuous = Some(std::mem::replace(&mut scaled.system, discrete));
+                scaled
+            }
+        };
+        if self.understood.kind == Kind::StateSpace {
+            if scaled.is_needed() {
+                self.notes.push(
+                    "the states were rescaled by powers of two, because rounding would spoil them as they are. \
+                     x0 is converted; retune from an imported file"
+                        .into(),
+                );
+            } else {
+                scaled.system = scaled.undone();
             }
         }
+        Ok(scaled.system)
     }
 
-    /// A plant that says nothing of its time shares the controller's.
-    fn take_plant(
-        &mut self,
-        lookup: &Lookup,
-        continuous: bool,
-        period: Option<f64>,
-    ) -> Result<(), Problem> {
-        let Some(group) = Group::plant(lookup, false) else {
-            if lookup.keys.iter().any(|key| key.starts_with("plant.")) {
-                return Err("plant.A is missing".into());
-            }
-            let named = lookup.first(&[""], &["plant", "model"])?;
-            return match named.map(|item| (item, item.text())) {
-                Some((_, Ok(name))) if splitloop_plant::MODELS.contains(&name) => {
-                    self.set("model", Value::Text(name.into()))
-                }
-                Some((item, _)) => {
-                    let cause = "is neither srv02, qube nor plain matrices A, B and C, so the closed loop is not checked";
-                    self.notes.push(item.problem(cause).cause);
-                    Ok(())
-                }
-                None => Ok(()),
-            };
-        };
-        let mut timing = if group.prefix.is_empty() {
-            Timing::default()
-        } else {
-            Timing::read(lookup, &[&group.prefix])?
-        };
-        if timing.period.is_none() {
-            timing.continuous = timing.continuous.or(Some(continuous));
-            timing.period = period;
-        }
-        self.set_plant(lookup, &group, timing)
-    }
-
-    fn set_plant(&mut self, lookup: &Lookup, group: &Group, timing: Timing) -> Result<(), Problem> {
-        let (mut plant, period) = (group.state_space(lookup)?, self.params.number("period"));
-        if plant.d.amax() > 0.0 {
-            return Err(
-                "the plant's D must be zero: a sample is taken before its command exists".into(),
-            );
-        }
-        if timing.continuous == Some(true) {
-            self.notes.push(format!(
-                "the plant is taken as continuous, and sampled by zoh at {period} s"
-            ));
-            let sampled = Discretisation::ZeroOrderHold.apply(&plant, period);
-            plant = sampled.map_err(|cause| format!("{}: {cause}", group.label()))?;
-        } else if let Some(own) = timing.period.filter(|&own| !same_period(own, period)) {
+    /// Plain matrices are discrete unless something says otherwise. For anything else that is too much of a guess.
+    fn take_as_discrete(&mut self, design: &Design) -> Result<(), Problem> {
+        let Design {
+            lookup,
+            group,
+            timing,
+            period,
+            ..
+        } = *design;
+        let is_stated = timing.continuous.is_some() || timing.period.is_some();
+        let is_doubtful = timing.is_null
+            || lookup.document.opened_by.is_some()
+            || !matches!(group.form, Form::StateSpace);
+        if !is_stated && is_doubtful {
             return Err(format!(
-                "the plant is sampled at {own} s, but the controller's period is {period} s"
+                "{}: nothing says whether it is continuous or discrete. Add --discrete, or --discretisation with one of {}",
+                group.label,
+                Discretisation::NAMES.join(", ")
             )
             .into());
         }
-        for (name, matrix) in [
-            ("plant.A", &plant.a),
-            ("plant.B", &plant.b),
-            ("plant.C", &plant.c),
-        ] {
-            self.set(name, Value::Numbers(row_after_row(matrix)))?;
-        }
-        let x0 = if plant.x0.amax() > 0.0 {
-            plant.x0.data.into()
+        self.understood.time = if is_stated {
+            Time::Discrete
         } else {
-            Vec::new()
+            Time::AssumedDiscrete
         };
-        self.set("plant.x0", Value::Numbers(x0))
+        match (timing.period, period) {
+            (_, None) => {
+                let period = self.params.number("period");
+                self.notes.push(format!(
+                    "no sampling period is stated: taken as discrete, at {period} s"
+                ));
+            }
+            (Some(own), Some(period)) if !same_period(own, period) => {
+                self.notes.push(format!(
+                    "the controller is for a period of {own} s, and runs unchanged at {period} s"
+                ));
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     /// Parameters that the file gives by their ROS names, or by the last part of those.
@@ -273,74 +318,8 @@ impl ControllerFile {
     }
 }
 
-impl Timing {
-    /// As in MATLAB and python-control, a period of 0 is continuous, and −1 or True is unspecified.
-    fn read(lookup: &Lookup, places: &[&str]) -> Result<Timing, Problem> {
-        let mut timing = Timing::default();
-        for item in lookup.all(places, &PERIOD)? {
-            match if matches!(item.data, Data::Flag(true)) {
-                -1.0
-            } else {
-                item.number()?
-            } {
-                0.0 => timing.continuous = Some(true),
-                -1.0 => timing.continuous = Some(false),
-                period if period < 0.0 => {
-                    return Err(item.problem("a sampling period cannot be negative"));
-                }
-                period
-                    if timing
-                        .period
-                        .is_some_and(|other| !same_period(other, period)) =>
-                {
-                    return Err(item.problem("differs from another sampling period in the file"));
-                }
-                period => timing.period = Some(period),
-            }
-        }
-        for item in lookup.all(places, &["time", "domain", "type"])? {
-            match item.text().map(str::to_lowercase) {
-                Ok(word) if word.starts_with("continuous") => timing.continuous = Some(true),
-                Ok(word) if word.starts_with("discrete") => timing.continuous = Some(false),
-                _ => {}
-            }
-        }
-        if let Some(item) = lookup.first(places, &["continuous"])? {
-            timing.continuous = Some(item.flag()?);
-        }
-        Ok(timing)
-    }
-}
-
-/// A bare `method` may be left over from discretising the very matrices that stand beside it.
-fn stated_method(
-    lookup: &Lookup,
-    places: &[&str],
-    continuous: bool,
-) -> Result<Option<Discretisation>, Problem> {
-    match (
-        lookup.first(places, &METHOD)?,
-        lookup.first(places, &["method"])?,
-    ) {
-        (Some(item), _) => word(item).map(Some),
-        (None, Some(item)) if continuous => word(item).map(Some),
-        (None, Some(item)) if word::<Discretisation>(item).is_ok() => Err(item
-            .problem("is the controller yet to be discretised? Give continuous = true or false")),
-        (None, _) => Ok(None),
-    }
-}
-
-/// To single precision, in which a file may hold either.
-pub(super) fn same_period(one: f64, other: f64) -> bool {
-    (one - other).abs() <= 1e-6 * one
-}
-
-fn word<T: std::str::FromStr<Err = String>>(item: &Item) -> Result<T, Problem> {
-    item.text()?.parse().map_err(|cause| item.problem(cause))
-}
-
 /// The parameters of a controller, in which a static gain's shape needs stating.
-pub(super) fn set_matrices(params: &mut Params, controller: &Controller) -> Result<(), Problem> {
+fn set_matrices(params: &mut Params, controller: &Controller) -> Result<(), Problem> {
     let Controller { a, b, c, d, x0 } = controller;
     for (name, matrix) in [
         ("controller.A", a),

@@ -1,16 +1,23 @@
 //! Finds a document's values by name, in either case, and gives each the shape that its use needs.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use super::document::{Data, Document, Item};
+use super::document::{Data, Document, Grid, Item};
 use super::{Problem, number};
-use crate::Matrix;
+use crate::{Complex, Matrix};
 
 pub(super) struct Lookup<'a> {
-    items: &'a [Item],
-    /// For each item, its name as [`key`] spells it.
-    pub keys: Vec<String>,
+    pub document: &'a Document,
+    /// The items that count, each under its name as [`path`] spells it.
+    pub entries: Vec<(String, Cow<'a, Item>)>,
+    /// The names that the user asked to leave out, as the file spells them.
+    pub ignored: Vec<&'a Item>,
+    /// The entries of each name in lower case.
+    by_key: HashMap<String, Vec<usize>>,
+    /// The names, in lower case, whose value is null.
+    nulls: HashSet<String>,
     used: RefCell<HashSet<usize>>,
 }
 
@@ -23,78 +30,244 @@ pub(super) enum Side {
 }
 
 impl<'a> Lookup<'a> {
-    pub fn new(document: &'a Document) -> Lookup<'a> {
-        Lookup {
-            items: &document.items,
-            keys: document.items.iter().map(|item| key(&item.name)).collect(),
+    pub fn new(document: &'a Document, ignore: &[String]) -> Lookup<'a> {
+        let mut lookup = Lookup {
+            document,
+            entries: Vec::new(),
+            ignored: Vec::new(),
+            by_key: HashMap::new(),
+            nulls: HashSet::new(),
             used: RefCell::default(),
+        };
+        for (index, original) in document.items.iter().enumerate() {
+            let path = path(&original.name);
+            let item = document
+                .spoiled(index)
+                .map_or(Cow::Borrowed(original), Cow::Owned);
+            let key = path.to_lowercase();
+            if ignore.iter().any(|name| original.is_called(name)) {
+                lookup.ignored.push(original);
+            } else if matches!(item.data, Data::Null) && !lookup.by_key.contains_key(&key) {
+                lookup.nulls.insert(key);
+            } else {
+                lookup
+                    .by_key
+                    .entry(key)
+                    .or_default()
+                    .push(lookup.entries.len());
+                lookup.entries.push((path, item));
+            }
         }
+        lookup
     }
 
+    /// Whether the name is there in any case.
     pub fn has(&self, name: &str) -> bool {
-        self.keys.contains(&key(name))
+        !self.any_case(name).is_empty()
     }
 
-    /// Of `A` and `a`, the one that is spelt as `name` is.
-    pub fn get(&self, name: &str) -> Result<Option<&'a Item>, Problem> {
-        let wanted = key(name);
-        let mut found: Vec<usize> = (0..self.keys.len())
-            .filter(|&index| self.keys[index] == wanted)
-            .collect();
-        let leaf = name.rsplit('.').next().unwrap_or(name);
-        if found
+    /// The name as it is given if the file spells it so, and otherwise in the file's own case.
+    pub fn spelling(&self, name: &str) -> Option<&str> {
+        let mut spellings = self
+            .any_case(name)
             .iter()
-            .any(|&index| self.items[index].name.ends_with(leaf))
-        {
-            found.retain(|&index| self.items[index].name.ends_with(leaf));
-        }
-        self.used.borrow_mut().extend(&found);
-        match found[..] {
-            [] => Ok(None),
-            [index] => Ok(Some(&self.items[index])),
-            [.., last] => Err(self.items[last].problem(match &self.items[last].data {
-                Data::Unusable(cause) => cause,
-                _ => "is given more than once",
-            })),
-        }
+            .map(|&index| self.entries[index].0.as_str());
+        spellings
+            .clone()
+            .find(|&own| own == name)
+            .or(spellings.next())
+    }
+
+    pub fn is_null(&self, name: &str) -> bool {
+        self.nulls.contains(&name.to_lowercase())
+    }
+
+    /// The last item that is spelt just so. It does not count as used.
+    pub fn peek(&self, name: &str) -> Option<&Item> {
+        let mut found = self
+            .any_case(name)
+            .iter()
+            .map(|&index| &self.entries[index]);
+        found
+            .rfind(|(path, _)| path == name)
+            .map(|(_, item)| &**item)
+    }
+
+    /// The item that is spelt just so.
+    pub fn exact(&self, name: &str) -> Result<Option<&Item>, Problem> {
+        let found = self.any_case(name).iter().copied();
+        self.only(
+            found
+                .filter(|&index| self.entries[index].0 == name)
+                .collect(),
+        )
+    }
+
+    /// The item of this name in any case. Two spellings of it compete.
+    pub fn get(&self, name: &str) -> Result<Option<&Item>, Problem> {
+        self.only(self.any_case(name).to_vec())
     }
 
     /// The first of `names` that stands under one of `prefixes`.
-    pub fn first(&self, prefixes: &[&str], names: &[&str]) -> Result<Option<&'a Item>, Problem> {
+    pub fn first(&self, prefixes: &[&str], names: &[&str]) -> Result<Option<&Item>, Problem> {
         Ok(self.all(prefixes, names)?.first().copied())
     }
 
-    pub fn all(&self, prefixes: &[&str], names: &[&str]) -> Result<Vec<&'a Item>, Problem> {
+    /// Each of `names` that stands under one of `prefixes`. Of `Ts` and `ts`, the spelling in `names` wins.
+    pub fn all(&self, prefixes: &[&str], names: &[&str]) -> Result<Vec<&Item>, Problem> {
         let full = prefixes
             .iter()
             .flat_map(|prefix| names.iter().map(move |name| format!("{prefix}{name}")));
-        full.filter_map(|name| self.get(&name).transpose())
-            .collect()
+        let find = |name: String| match self.peek(&name) {
+            Some(_) => self.exact(&name),
+            None => self.get(&name),
+        };
+        full.filter_map(|name| find(name).transpose()).collect()
     }
 
-    pub fn unused(&self) -> impl Iterator<Item = &'a Item> {
-        let items = self.items.iter().enumerate();
-        items
+    /// What stands under a prefix at any depth, each with the rest of its name.
+    pub fn under(&self, prefix: &str) -> impl Iterator<Item = (&str, &Item)> {
+        let entries = self.entries.iter();
+        entries.filter_map(move |(path, item)| Some((path.strip_prefix(prefix)?, &**item)))
+    }
+
+    pub fn mark_used(&self, prefix: &str) {
+        let under = |&index: &usize| self.entries[index].0.starts_with(prefix);
+        self.used
+            .borrow_mut()
+            .extend((0..self.entries.len()).filter(under));
+    }
+
+    pub fn unused(&self) -> impl Iterator<Item = &Item> {
+        let entries = self.entries.iter().enumerate();
+        entries
             .filter(|(index, _)| !self.used.borrow().contains(index))
-            .map(|(_, item)| item)
+            .map(|(_, (_, item))| &**item)
+    }
+
+    fn any_case(&self, name: &str) -> &[usize] {
+        self.by_key
+            .get(&name.to_lowercase())
+            .map_or(&[], Vec::as_slice)
+    }
+
+    fn only(&self, found: Vec<usize>) -> Result<Option<&Item>, Problem> {
+        self.used.borrow_mut().extend(&found);
+        let items: Vec<&Item> = found.iter().map(|&index| &*self.entries[index].1).collect();
+        match items[..] {
+            [] => Ok(None),
+            [item] => Ok(Some(item)),
+            [first, .., last] if first.name != last.name => Err(last.problem(format!(
+                "competes with {}: rename one of them, or leave it out with --ignore",
+                number::excerpt(&first.name)
+            ))),
+            [first, .., last] => {
+                Err(last
+                    .unreadable()
+                    .or(first.unreadable())
+                    .unwrap_or_else(|| Problem {
+                        needs_run: self.document.is_script,
+                        ..last.problem("is given more than once")
+                    }))
+            }
+        }
     }
 }
 
 /// Formats without nesting write `plant_A` for `plant.A`.
-fn key(name: &str) -> String {
-    let name = name.to_lowercase();
+fn path(name: &str) -> String {
     match name.split_once('_') {
-        Some((group @ ("plant" | "controller" | "format"), rest)) => format!("{group}.{rest}"),
-        _ => name,
+        Some((group, rest))
+            if !rest.contains('.')
+                && matches!(&*group.to_lowercase(), "plant" | "controller" | "format") =>
+        {
+            format!("{group}.{rest}")
+        }
+        _ => name.into(),
     }
+}
+
+/// The struct that a name stands in, with its dot, and the rest.
+pub(super) fn split(name: &str) -> (&str, &str) {
+    name.split_at(name.rfind('.').map_or(0, |dot| dot + 1))
 }
 
 impl Item {
     pub fn problem(&self, cause: impl std::fmt::Display) -> Problem {
         Problem::new(
             self.line,
-            format!("{}: {cause}", number::excerpt(&self.name)),
+            format!("{}: {cause}", number::printable(&self.name)),
         )
+    }
+
+    /// Why it has no value, if it has none.
+    pub fn unreadable(&self) -> Option<Problem> {
+        match &self.data {
+            Data::Unusable(cause) => Some(self.problem(cause)),
+            Data::Computed { cause, .. } => Some(Problem {
+                needs_run: true,
+                ..self.problem(cause)
+            }),
+            _ => None,
+        }
+    }
+
+    /// By its whole name or its last part. `i_clamp` also stands for `i_clamp_min` and `i_clamp_max`.
+    pub fn is_called(&self, name: &str) -> bool {
+        let leaf = split(&self.name).1;
+        let without_side = leaf.strip_suffix("_min").or(leaf.strip_suffix("_max"));
+        self.name == name || leaf == name || without_side == Some(name)
+    }
+
+    /// One row or one column, in which infinity means something.
+    pub fn unbounded_list(&self) -> Result<Vec<f64>, Problem> {
+        let is_number = |entry: &Complex| entry.im == 0.0 && !entry.re.is_nan();
+        match (&self.data, self.data.vector()) {
+            (_, Some(list)) if list.iter().all(is_number) => {
+                Ok(list.iter().map(|entry| entry.re).collect())
+            }
+            (Data::Text(text), _) => {
+                match number::parse(text).filter(|value| value.is_infinite()) {
+                    Some(value) => Ok(vec![value]),
+                    None => self.list(),
+                }
+            }
+            _ => self.list(),
+        }
+    }
+
+    /// Polynomials or roots. A plain matrix has a row for each output.
+    pub fn grid(&self) -> Result<Grid, Problem> {
+        let grid = match (&self.data, self.data.vector()) {
+            (Data::Grid(grid), _) => grid.clone(),
+            (_, Some(list)) => Grid {
+                columns: 1,
+                cells: vec![list],
+            },
+            _ => {
+                let matrix = self.finite()?;
+                let cells = matrix
+                    .row_iter()
+                    .map(|row| row.iter().map(Complex::from).collect());
+                Grid {
+                    columns: 1,
+                    cells: cells.collect(),
+                }
+            }
+        };
+        if !grid.cells.iter().flatten().all(|entry| entry.is_finite()) {
+            return Err(self.problem("has an entry that is not a finite number"));
+        }
+        Ok(grid)
+    }
+
+    /// A list of names, or one name.
+    pub fn words(&self) -> Result<Vec<String>, Problem> {
+        match &self.data {
+            Data::Words(words) => Ok(words.clone()),
+            Data::List(list) if list.is_empty() => Ok(Vec::new()),
+            _ => Ok(vec![self.text()?.into()]),
+        }
     }
 
     pub fn number(&self) -> Result<f64, Problem> {
@@ -114,8 +287,9 @@ impl Item {
     pub fn text(&self) -> Result<&str, Problem> {
         match &self.data {
             Data::Text(text) => Ok(text.trim()),
-            Data::Unusable(cause) => Err(self.problem(cause)),
-            _ => Err(self.problem("must be a word in quotes")),
+            _ => Err(self
+                .unreadable()
+                .unwrap_or_else(|| self.problem("must be a word in quotes"))),
         }
     }
 
@@ -186,13 +360,25 @@ impl Item {
                     Matrix::from_element(1, 1, value)
                 }
                 _ => {
-                    return Err(
-                        self.problem(format!("'{}' is not a number", number::excerpt(text)))
-                    );
+                    return Err(self.problem(format!(
+                        "'{}' is not a number",
+                        number::without_digits(text)
+                    )));
                 }
             },
             Data::Flag(_) => return Err(self.problem("is true or false, not a number")),
-            Data::Unusable(cause) => return Err(self.problem(cause)),
+            Data::Words(words) => {
+                let entry = words
+                    .iter()
+                    .position(|word| number::parse(word).is_none())
+                    .unwrap_or(0);
+                return Err(self.problem(format!("entry {} is not a number", entry + 1)));
+            }
+            _ => {
+                return Err(self
+                    .unreadable()
+                    .unwrap_or_else(|| self.problem("is not a real matrix")));
+            }
         };
         match matrix.iter().position(|entry| !entry.is_finite()) {
             None => Ok(matrix),

@@ -10,14 +10,18 @@ use splitloop_params::MAX_FILE_BYTES;
 use super::Problem;
 use super::document::{Data, Document, MAX_DEPTH, too_deep};
 use super::number::Stored;
-use crate::Matrix;
+use crate::{Complex, Matrix};
 
 const HEADER_BYTES: usize = 128;
+/// A larger cell array is no transfer function.
+const MAX_CELLS: usize = 1024;
 // Types of element.
+const DOUBLE: u32 = 9;
 const ARRAY: u32 = 14;
 const COMPRESSED: u32 = 15;
 const UTF8: u32 = 16;
 // Classes of array.
+const CELL: usize = 1;
 const STRUCT: usize = 2;
 const OBJECT: usize = 3;
 const CHAR: usize = 4;
@@ -34,13 +38,19 @@ pub(super) fn recognises(bytes: &[u8]) -> bool {
     )
 }
 
+/// Whether the class is a model of MATLAB's or Octave's control toolboxes, readable or not.
+pub(super) fn is_system_class(class: &str) -> bool {
+    let classes = "ss tf zpk pid pidstd pid2 pidstd2 frd genss uss idss idtf sparss tunablePID tunableSS tunableTF";
+    classes.split(' ').any(|known| known == class)
+}
+
 pub(super) fn read(bytes: &[u8]) -> Result<Document, Problem> {
     let big_endian = bytes[HEADER_BYTES - 1] == b'I';
     let mut file = Elements {
         bytes: &bytes[HEADER_BYTES..],
         big_endian,
     };
-    let mut document = Document::default();
+    let mut document = Document::workspace();
     let mut room = MAX_FILE_BYTES;
     while !file.bytes.is_empty() {
         match file.next()? {
@@ -93,8 +103,13 @@ fn read_array(
         // MATLAB keeps the insides of its objects in an array with no name.
         _ if name.is_empty() => return Ok(()),
         (STRUCT | OBJECT, [1, 1]) => {
-            if class == OBJECT {
-                parts.text()?;
+            let class = if class == OBJECT {
+                parts.text()?
+            } else {
+                String::new()
+            };
+            if is_system_class(&class) {
+                document.add(name, None, Data::Object(class))?;
             }
             let width = parts.count()?.max(1);
             for field in parts.next()?.1.bytes.chunks(width) {
@@ -108,25 +123,61 @@ fn read_array(
             }
             return Ok(());
         }
-        (OPAQUE, _) => Data::Unusable(
-            "is a MATLAB object, which only MATLAB can read. Save plain values: [A, B, C, D, Ts] = ssdata(sys), \
-             and text in single quotes"
-                .into(),
-        ),
+        (OPAQUE, _) => {
+            // The type system's name comes before the class's. The fields are elsewhere, for mat-io to find.
+            parts.text()?;
+            match parts.text()? {
+                class if is_system_class(&class) => Data::Object(super::helper::UNOPENED.into()),
+                _ => Data::Unusable(
+                    "is a MATLAB object: save plain values, and text in single quotes".into(),
+                ),
+            }
+        }
+        (6..=15, &[rows, columns]) if flags & COMPLEX != 0 && rows.min(columns) == 1 => {
+            let (real, imaginary) = (parts.numbers()?, parts.numbers()?);
+            document.reserve(real.len(), 2)?;
+            Data::from_list(
+                real.zip(imaginary)
+                    .map(|(re, im)| Complex::new(re, im))
+                    .collect(),
+            )
+        }
         _ if flags & COMPLEX != 0 => Data::unsupported("complex"),
         (CHAR, _) => Data::Text(parts.text()?),
+        (CELL, &[rows, columns])
+            if rows.saturating_mul(columns) <= MAX_CELLS && may_be_polynomials(name) =>
+        {
+            document.reserve(rows, columns)?;
+            let first = document.items.len();
+            for _ in 0..rows * columns {
+                read_array(parts.next()?.1, Some(name), depth + 1, document)?;
+                // A cell of structs is no polynomial, and must not use up the limit on names.
+                if document.items.len() > first + rows * columns {
+                    break;
+                }
+            }
+            return document.gather(first, name, rows, columns);
+        }
         (SPARSE, &[rows, columns]) => sparse(parts, rows, columns, document)?,
         (6..=15, &[rows, columns]) => {
             document.reserve(rows, columns)?;
             match parts.numbers()? {
                 values if values.len() != rows * columns => return Err(damaged()),
-                mut values if flags & LOGICAL != 0 && values.len() == 1 => Data::Flag(values.next() != Some(0.0)),
+                mut values if flags & LOGICAL != 0 && values.len() == 1 => {
+                    Data::Flag(values.next() != Some(0.0))
+                }
                 values => Data::Matrix(Matrix::from_iterator(rows, columns, values)),
             }
         }
         _ => Data::unsupported("a cell or an array of structs or of matrices"),
     };
     document.add(name, None, data)
+}
+
+/// Other cells are skipped, since a workspace may keep long logs in them.
+fn may_be_polynomials(name: &str) -> bool {
+    let leaf = super::lookup::split(name).1.to_lowercase();
+    leaf.contains("num") || leaf.contains("den") || matches!(&*leaf, "z" | "p" | "zeros" | "poles")
 }
 
 fn sparse(
@@ -137,8 +188,16 @@ fn sparse(
 ) -> Result<Data, Problem> {
     document.reserve(rows, columns)?;
     let (row_of, starts) = (parts.counts(document)?, parts.counts(document)?);
+    let (kind, stored) = { parts }.next()?;
+    let count = starts.last().copied().unwrap_or(0);
+    // MATLAB calls the values of a logical matrix doubles, but stores a byte for each.
+    let values: Vec<f64> = if kind == DOUBLE && stored.bytes.len() == count {
+        Stored::Unsigned(1).decode(stored.bytes, false).collect()
+    } else {
+        parts.numbers()?.take(row_of.len()).collect()
+    };
     let mut matrix = Matrix::zeros(rows, columns);
-    let mut entries = row_of.into_iter().zip(parts.numbers()?);
+    let mut entries = row_of.into_iter().zip(values);
     for (column, ends) in starts.windows(2).enumerate() {
         for _ in ends[0]..ends[1] {
             let (row, value) = entries.next().ok_or_else(damaged)?;
@@ -194,7 +253,7 @@ impl<'a> Elements<'a> {
             5 => Stored::Signed(4),
             6 | 18 => Stored::Unsigned(4),
             7 => Stored::Single,
-            9 => Stored::Double,
+            DOUBLE => Stored::Double,
             12 => Stored::Signed(8),
             13 => Stored::Unsigned(8),
             _ => return Err(damaged()),

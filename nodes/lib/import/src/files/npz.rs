@@ -8,14 +8,14 @@ use splitloop_params::MAX_FILE_BYTES;
 use super::Problem;
 use super::document::{Data, Document};
 use super::number::{Stored, excerpt};
-use crate::Matrix;
+use crate::{Complex, Matrix};
 
 pub(super) fn read(bytes: &[u8]) -> Result<Document, Problem> {
     let damaged = |error: &dyn std::fmt::Display| {
         Problem::from(format!("not a readable .npz archive: {error}"))
     };
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?;
-    let mut document = Document::default();
+    let mut document = Document::workspace();
     let mut room = MAX_FILE_BYTES;
     for index in 0..archive.len() {
         let member = archive.by_index(index).map_err(|error| damaged(&error))?;
@@ -61,6 +61,7 @@ fn read_array(mut bytes: &[u8], document: &mut Document) -> Result<Data, Problem
         (TypeChar::Float, 4) => Stored::Single,
         (TypeChar::Int, width @ 1..=8) => Stored::Signed(width),
         (TypeChar::Uint | TypeChar::Bool, width @ 1..=8) => Stored::Unsigned(width),
+        (TypeChar::Complex, 16) => Stored::Double,
         (TypeChar::UnicodeStr, _) => Stored::Unsigned(4),
         _ => return Ok(Data::unsupported(&format!("of NumPy's type {kind}"))),
     };
@@ -70,6 +71,11 @@ fn read_array(mut bytes: &[u8], document: &mut Document) -> Result<Data, Problem
             let letters = values.filter_map(|code| char::from_u32(code as u32));
             Data::Text(letters.take_while(|&letter| letter != '\0').collect())
         }
+        (TypeChar::Complex, 0 | 1) if values.len() == 2 * columns => {
+            let pairs = std::iter::from_fn(|| Some(Complex::new(values.next()?, values.next()?)));
+            Data::from_list(pairs.collect())
+        }
+        (TypeChar::Complex, _) => Data::unsupported("complex"),
         _ if values.len() != rows * columns => {
             Data::Unusable("is damaged: its size and its shape differ".into())
         }

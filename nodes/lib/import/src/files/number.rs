@@ -1,5 +1,7 @@
 //! Numbers as people type them, and as binary formats store them.
 
+use crate::Complex;
+
 /// Takes a typographic minus, and NaN and infinity, which the caller refuses with their place.
 pub(crate) fn parse(text: &str) -> Option<f64> {
     let text = text.trim();
@@ -11,6 +13,23 @@ pub(crate) fn parse(text: &str) -> Option<f64> {
 /// For a field that is known to hold one number, in which a comma can only be the decimal mark.
 pub(crate) fn parse_with_comma(text: &str) -> Option<f64> {
     parse(text).or_else(|| parse(&text.replacen(',', ".", 1)))
+}
+
+/// Also takes `-1+2i` and `2j`, as MATLAB and Python write them.
+pub(crate) fn parse_complex(text: &str) -> Option<Complex> {
+    if let Some(real) = parse_with_comma(text) {
+        return Some(real.into());
+    }
+    let text = text
+        .trim()
+        .trim_matches(['(', ')'])
+        .strip_suffix(['i', 'j'])?;
+    let starts_part =
+        |&(index, _): &(usize, &str)| index > 0 && !text[..index].ends_with(['e', 'E']);
+    match text.rmatch_indices(['+', '-']).find(starts_part) {
+        Some((index, _)) => Some(Complex::new(parse(&text[..index])?, parse(&text[index..])?)),
+        None => Some(Complex::new(0.0, parse(text)?)),
+    }
 }
 
 /// Whether the mark in `1,250` could as well separate thousands.
@@ -28,8 +47,17 @@ pub(crate) fn may_be_thousands(text: &str, mark: char) -> bool {
 
 /// The start of a text, fit to print.
 pub(crate) fn excerpt(text: &str) -> String {
-    let printable = |c: char| if c.is_control() { ' ' } else { c };
-    text.trim().chars().take(40).map(printable).collect()
+    printable(&text.trim().chars().take(40).collect::<String>())
+}
+
+/// A name in full, without the characters that would drive a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.trim().replace(char::is_control, " ")
+}
+
+/// An excerpt of what may hold a gain, with `#` for each digit.
+pub(crate) fn without_digits(text: &str) -> String {
+    excerpt(text).replace(|c: char| c.is_ascii_digit(), "#")
 }
 
 /// A binary number's type, with its width in bytes.

@@ -14,7 +14,7 @@ pub(super) fn recognises(text: &str) -> bool {
 }
 
 pub(super) fn read(text: &str) -> Result<Document, Problem> {
-    let mut document = Document::default();
+    let mut document = Document::workspace();
     let mut lines = (1..)
         .zip(text.lines())
         .skip_while(|(_, line)| !line.starts_with(NAME))
@@ -35,13 +35,20 @@ fn read_variable<'a>(
         return Err(too_deep());
     }
     let (line, first) = lines.next().ok_or("the file ends inside a struct")?;
-    let name = format!("{prefix}{}", number::excerpt(&first[NAME.len()..]));
+    // An object keeps each field in a cell of one item, and a polynomial in a field of its own.
+    let name = match number::excerpt(&first[NAME.len()..]) {
+        own if own == "<cell-element>" || (own == "poly" && depth > 0) => {
+            prefix.trim_end_matches('.').into()
+        }
+        own => format!("{prefix}{own}"),
+    };
     let (mut kind, mut rows, mut columns, mut length) = ("", 1, 1, 0);
-    let mut body = Vec::new();
+    let (mut class, mut body) = ("", Vec::new());
     while let Some((_, text)) = lines.next_if(|(_, text)| !text.starts_with(NAME)) {
         let count = |text: &str| text.trim().parse().unwrap_or(0usize);
         match text.split_once(": ") {
             Some(("# type", value)) => kind = value.trim().trim_start_matches("global "),
+            Some(("# classname", value)) => class = value.trim(),
             Some(("# rows", value)) => rows = count(value),
             Some(("# columns", value)) => columns = count(value),
             Some(("# length", value)) => length = count(value),
@@ -59,7 +66,15 @@ fn read_variable<'a>(
         _ => None,
     };
     if let Some((count, prefix)) = inner {
-        return (0..count).try_for_each(|_| read_variable(lines, &prefix, depth + 1, document));
+        if super::mat::is_system_class(class) {
+            document.add(&name, Some(line), Data::Object(class.into()))?;
+        }
+        let first = document.items.len();
+        (0..count).try_for_each(|_| read_variable(lines, &prefix, depth + 1, document))?;
+        if kind == "cell" && count > 1 {
+            document.gather(first, &name, rows, columns)?;
+        }
+        return Ok(());
     }
     document.reserve(rows, columns)?;
     let words = || body.iter().flat_map(|text| text.split_whitespace());
@@ -81,6 +96,5 @@ fn read_variable<'a>(
     };
     let data =
         data.unwrap_or_else(|| Data::Unusable(format!("does not hold {rows}x{columns} numbers")));
-    // An object keeps each field in a cell of one item.
-    document.add(&name.replace(".<cell-element>", ""), Some(line), data)
+    document.add(&name, Some(line), data)
 }

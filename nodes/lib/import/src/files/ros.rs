@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use splitloop_params::{Entry, ParamError, ParamFile, Params, Value};
 
-use super::design::same_period;
-use super::{ControllerFile, Feedback, Options, Problem};
+use super::timing::same_period;
+use super::{ControllerFile, Feedback, Problem, Request};
 use crate::Controller;
 
 pub(super) const PLANT: [&str; 4] = ["plant.A", "plant.B", "plant.C", "plant.x0"];
@@ -77,9 +77,15 @@ impl ControllerFile {
         &mut self,
         file: ParamFile,
         text: String,
-        options: &Options,
-    ) -> Result<Feedback, Problem> {
-        if options.discretisation.is_some() {
+        request: &Request,
+    ) -> Result<(), Problem> {
+        let options = &request.options;
+        if !request.ignore.is_empty() {
+            return Err(
+                "--ignore is not for the client's own parameters: change them with -p".into(),
+            );
+        }
+        if options.discretisation.is_some() || request.prewarp.is_some() {
             return Err(
                 "a ROS parameter file holds a discrete controller, so it takes no discretisation"
                     .into(),
@@ -152,7 +158,9 @@ impl ControllerFile {
             node,
             rig_only,
         });
-        Ok(options.feedback.unwrap_or(Feedback::Positive))
+        self.understood.feedback = options.feedback.unwrap_or(Feedback::Positive);
+        self.understood.feedback_is_stated = true;
+        Ok(())
     }
 
     pub(super) fn take_ros_plant(&mut self, file: &ParamFile) -> Result<(), Problem> {

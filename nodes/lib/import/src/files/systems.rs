@@ -1,96 +1,152 @@
-//! Finds the controller and the plant among a document's names, and reads their matrices.
+//! Reads a group of names as a state space: matrices, polynomials, or zeros and poles.
 
 use nalgebra::DVector;
-
-use super::Problem;
-use super::document::{Data, Item};
-use super::lookup::{Lookup, Side};
-use crate::{Controller, Matrix};
+use splitloop_common::Dims;
 use splitloop_statespace::MAX_STATES;
-use splitloop_statespace::Pid;
 
-/// The names of one system: `sys.A`, `sys.B`, … or `Ac`, `Bc`, …
-#[derive(Clone, PartialEq)]
-pub(super) struct Group {
-    pub prefix: String,
-    suffix: &'static str,
-    pub kind: Kind,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Kind {
-    StateSpace,
-    /// D alone.
-    Direct,
-    /// K, whose sign depends on a convention.
-    Gain,
-    Pid,
-}
+use super::document::{Data, Grid, Item};
+use super::groups::{Form, Group};
+use super::lookup::{Lookup, Side, split};
+use super::{Problem, helper, number};
+use crate::realise::{Ratio, TransferError, from_polynomials, from_roots};
+use crate::{Controller, Matrix};
 
 impl Group {
-    /// `take` is the label of the one that the user wants.
-    pub fn controller(lookup: &Lookup, take: Option<&str>) -> Result<Group, Problem> {
-        let mut groups = Group::all(lookup);
-        groups.retain(|group| !group.is_plant());
-        let labels: Vec<String> = groups.iter().map(Group::label).collect();
-        if labels.is_empty() {
-            return Err(nothing_found(lookup));
-        }
-        if let Some(take) = take {
-            groups.retain(|group| group.label().eq_ignore_ascii_case(take));
-        } else if groups.iter().any(|group| group.prefix == "controller.") {
-            groups.retain(|group| group.prefix == "controller.");
-        }
-        match <[Group; 1]>::try_from(groups) {
-            Ok([group]) => Ok(group),
-            _ => Err(format!(
-                "say which is the controller with --take, which takes one of: {}",
-                labels.join(", ")
-            )
-            .into()),
+    /// For any form but a PID's.
+    pub fn state_space(&self, lookup: &Lookup, is_discrete: bool) -> Result<Controller, Problem> {
+        let unrealisable = |error: TransferError| Problem::from(format!("{}: {error}", self.label));
+        match self.form {
+            Form::Gain => Ok(Controller::stateless(
+                self.need(lookup, "K")?.matrix(Side::Any, Side::Any)?,
+            )),
+            Form::Polynomials => {
+                let (entries, inputs) = self.polynomials(lookup)?;
+                from_polynomials(&entries, inputs, is_discrete).map_err(unrealisable)
+            }
+            Form::Roots => {
+                let (zeros, poles) = (
+                    self.need(lookup, "zeros")?.grid()?,
+                    self.need(lookup, "poles")?.grid()?,
+                );
+                let (outputs, inputs) = within_limits(&zeros)?;
+                let gains = self
+                    .need(lookup, "gain")?
+                    .matrix(Side::Is(outputs, "output"), Side::Is(inputs, "input"))?;
+                if poles.shape() != zeros.shape() {
+                    return Err(self
+                        .need(lookup, "poles")?
+                        .problem("needs a list for each list of zeros"));
+                }
+                let entry = |at: usize| {
+                    (
+                        &zeros.cells[at][..],
+                        &poles.cells[at][..],
+                        gains[(at / inputs, at % inputs)],
+                    )
+                };
+                let entries: Vec<_> = (0..zeros.cells.len()).map(entry).collect();
+                from_roots(&entries, inputs, is_discrete).map_err(unrealisable)
+            }
+            _ => self.matrices(lookup),
         }
     }
 
-    /// In a file of its own, a plant needs no mark.
-    pub fn plant(lookup: &Lookup, own_file: bool) -> Option<Group> {
-        let mut groups = Group::all(lookup);
-        groups.retain(|group| group.kind == Kind::StateSpace);
-        let only = groups.first().filter(|_| own_file && groups.len() == 1);
-        groups
-            .iter()
-            .find(|group| group.is_plant())
-            .or(only)
-            .cloned()
+    /// Refuses what cannot be read at all, and what a state space would drop: a delay, or another unit of time.
+    pub fn require_readable(&self, lookup: &Lookup) -> Result<(), Problem> {
+        if let (Form::Unreadable, Some(item)) = (&self.form, lookup.peek(&self.label)) {
+            return Err(item.unreadable().unwrap_or_else(|| match &item.data {
+                Data::Object(class) if class == helper::UNOPENED => {
+                    item.problem(helper::NEEDS_MAT_IO)
+                }
+                Data::Object(class) => item.problem(format!(
+                    "is a {}, which is not read: convert it to one ss, tf, zpk or pid model",
+                    number::excerpt(class)
+                )),
+                _ => item.problem("is not a controller"),
+            }));
+        }
+        for (rest, item) in lookup.under(&self.prefix) {
+            let name = rest.to_lowercase().replace('_', "");
+            let is_own = self.is_object || !rest.contains('.');
+            let is_delay = match name.rsplit('.').next().unwrap_or_default() {
+                "inputdelay" | "outputdelay" | "iodelay" | "internaldelay" | "iodelaymatrix" => {
+                    is_own
+                }
+                "delay" | "deadtime" => {
+                    is_own && (!self.prefix.is_empty() || !lookup.document.is_workspace)
+                }
+                _ => false,
+            };
+            if is_delay
+                && !item
+                    .finite()
+                    .is_ok_and(|delay| delay.iter().all(|&entry| entry == 0.0))
+            {
+                return Err(item.problem(
+                    "the system has a delay, which is not computed. Make it part of the model first, with absorbDelay \
+                     if that is discrete or with pade, or leave it out with --ignore",
+                ));
+            }
+            if name == "timeunit" && !matches!(item.text(), Ok("seconds" | "")) {
+                return Err(item
+                    .problem("the system's time is not in seconds: convert it with chgTimeUnit"));
+            }
+        }
+        Ok(())
     }
 
-    pub fn label(&self) -> String {
-        self.name(match self.kind {
-            Kind::StateSpace => "A",
-            Kind::Direct => "D",
-            Kind::Gain => "K",
-            Kind::Pid => "kp",
-        })
-    }
-
-    pub fn state_space(&self, lookup: &Lookup) -> Result<Controller, Problem> {
-        let get = |name| lookup.get(&self.name(name));
-        let need = |name| {
-            get(name)?.ok_or_else(|| Problem::from(format!("{} is missing", self.name(name))))
+    fn polynomials(&self, lookup: &Lookup) -> Result<(Vec<Ratio>, usize), Problem> {
+        let (above, below) = (self.need(lookup, "num")?, self.need(lookup, "den")?);
+        let (numerators, denominators) = (above.grid()?, below.grid()?);
+        let (_, inputs) = within_limits(&numerators)?;
+        if denominators.shape() != numerators.shape() && denominators.cells.len() > 1 {
+            return Err(below.problem("needs one polynomial for each numerator, or one for all"));
+        }
+        let all = || numerators.cells.iter().chain(&denominators.cells);
+        if all().flatten().any(|entry| entry.im != 0.0) {
+            return Err(above.problem(TransferError::NotReal));
+        }
+        let longest = all().map(Vec::len).max().unwrap_or(0);
+        if longest > 2 * MAX_STATES || longest * numerators.cells.len() > MAX_STATES * MAX_STATES {
+            return Err(below.problem(TransferError::TooLarge));
+        }
+        let variable = lookup.get(&format!("{}variable", self.prefix))?;
+        let is_ascending = match variable.map(|item| (item, item.text())) {
+            None | Some((_, Ok("s" | "p" | "z" | "q"))) => false,
+            Some((_, Ok("z^-1" | "q^-1"))) => true,
+            Some((item, _)) => return Err(item.problem("is not one of s, z and z^-1")),
         };
-        if self.kind == Kind::Gain {
-            return Ok(Controller::stateless(
-                need("K")?.matrix(Side::Any, Side::Any)?,
-            ));
-        }
-        let a = get("A")?.map_or(Ok(Matrix::zeros(0, 0)), Item::square)?;
+        let ratio = |at: usize| {
+            let cells = [
+                &numerators.cells[at],
+                &denominators.cells[at % denominators.cells.len()],
+            ];
+            let length = cells[0].len().max(cells[1].len());
+            let [numerator, denominator] = cells.map(|cell| {
+                let mut list: Vec<f64> = cell.iter().map(|entry| entry.re).collect();
+                if is_ascending {
+                    list.resize(length, 0.0);
+                }
+                list
+            });
+            (numerator, denominator)
+        };
+        Ok(((0..numerators.cells.len()).map(ratio).collect(), inputs))
+    }
+
+    fn matrices(&self, lookup: &Lookup) -> Result<Controller, Problem> {
+        let need = |part| self.need(lookup, part);
+        let a = self
+            .or_zero(lookup, "A")?
+            .map_or(Ok(Matrix::zeros(0, 0)), Item::square)?;
         let n = a.nrows();
         if n == 0 {
-            for item in [get("B")?, get("C")?, get("x0")?].into_iter().flatten() {
-                if !item.finite()?.is_empty() {
-                    return Err(item.problem(format!(
-                        "needs a state, but {} is missing or empty",
-                        self.name("A")
-                    )));
+            for part in ["B", "C", "x0"] {
+                if let Some(item) = self.get(lookup, part)?
+                    && !item.finite()?.is_empty()
+                {
+                    let a = self.name("A").unwrap_or("A");
+                    return Err(item.problem(format!("needs a state, but {a} is missing or empty")));
                 }
             }
             return Ok(Controller::stateless(
@@ -102,27 +158,15 @@ impl Group {
                 "{n} states are more than the limit of {MAX_STATES}"
             )));
         }
-        if let Some(e) = get("E")?.filter(|e| {
-            e.finite()
-                .is_ok_and(|e| e.shape() == (n, n) && !e.is_identity(0.0))
-        }) {
-            return Err(
-                e.problem("descriptor systems are not supported: use ssdata's explicit form")
-            );
-        }
         let state = Side::Is(n, "state");
         let (b, c) = (
             need("B")?.matrix(state, Side::Any)?,
             need("C")?.matrix(Side::Any, state)?,
         );
-        if b.ncols().max(c.nrows()) > splitloop_common::Dims::MAX {
-            return Err(format!(
-                "more than the limit of {} inputs or outputs",
-                splitloop_common::Dims::MAX
-            )
-            .into());
+        if b.ncols().max(c.nrows()) > Dims::MAX {
+            return Err(format!("more than the limit of {} inputs or outputs", Dims::MAX).into());
         }
-        let d = match get("D")? {
+        let d = match self.direct_term(lookup)? {
             // MATLAB lets 0 stand for a zero matrix of any size.
             Some(d) if !matches!(d.finite()?.as_slice(), [] | [0.0]) => d.matrix(
                 Side::Is(c.nrows(), "row of C"),
@@ -130,7 +174,7 @@ impl Group {
             )?,
             _ => Matrix::zeros(c.nrows(), b.ncols()),
         };
-        let x0 = match get("x0")?.map(|item| (item, item.list())) {
+        let x0 = match self.initial_state(lookup)?.map(|item| (item, item.list())) {
             None => DVector::zeros(n),
             Some((item, list)) => match list? {
                 list if list.len() == n => DVector::from_vec(list),
@@ -143,108 +187,74 @@ impl Group {
                 }
             },
         };
-        Ok(Controller { a, b, c, d, x0 })
+        self.explicit(lookup, Controller { a, b, c, d, x0 })
     }
 
-    /// Parallel form (kp, ki, kd, and tf or Simulink's N = 1/tf), or standard form (kp, ti, td, and tf
-    /// or N = td/tf). A list gives a value for each channel.
-    pub fn pid(&self, lookup: &Lookup) -> Result<Vec<Pid>, Problem> {
-        let get = |name| lookup.get(&self.name(name));
-        for (one, other) in [("ki", "ti"), ("kd", "td"), ("tf", "N")] {
-            if let (Some(_), Some(item)) = (get(one)?, get(other)?) {
-                return Err(item.problem(format!("says the same as {one}: give one of them")));
-            }
-        }
-        let mut lists = Vec::new();
-        for name in ["kp", "ki", "kd", "ti", "td", "tf", "N"] {
-            lists.push(
-                get(name)?
-                    .map(|item| item.list().map(|list| (item, list)))
-                    .transpose()?,
-            );
-        }
-        let channels = lists
-            .iter()
-            .flatten()
-            .map(|(_, list)| list.len())
-            .max()
-            .unwrap_or(1);
-        let odd = |list: &[f64]| list.is_empty() || (list.len() != 1 && list.len() != channels);
-        if let Some((item, list)) = lists.iter().flatten().find(|(_, list)| odd(list)) {
-            return Err(item.problem(format!(
-                "has {} entries: give one, or one for each channel",
-                list.len()
-            )));
-        }
-        if 2 * channels > MAX_STATES {
-            return Err(format!("more than the limit of {} PID channels", MAX_STATES / 2).into());
-        }
-        let channel = |index: usize| {
-            let [kp, ki, kd, ti, td, tf, n] = std::array::from_fn(|gain| {
-                lists[gain]
-                    .as_ref()
-                    .map(|(_, list)| list[index % list.len()])
-            });
-            let (kp, nonzero) = (kp.unwrap_or(0.0), |value: &f64| *value != 0.0);
-            Pid {
-                kp,
-                ki: ki.or(ti.filter(nonzero).map(|ti| kp / ti)).unwrap_or(0.0),
-                kd: kd.or(td.map(|td| kp * td)).unwrap_or(0.0),
-                tf: tf
-                    .or(n.filter(nonzero).map(|n| td.unwrap_or(1.0) / n))
-                    .unwrap_or(0.0),
-            }
+    /// A `d` beside A, B and C could as well be a disturbance or a distance.
+    fn direct_term<'a>(&self, lookup: &'a Lookup) -> Result<Option<&'a Item>, Problem> {
+        let has_capital = |part: &str| {
+            self.name(part)
+                .is_some_and(|name| split(name).1.contains(part))
         };
-        Ok((0..channels).map(channel).collect())
-    }
-
-    fn name(&self, matrix: &str) -> String {
-        format!("{}{matrix}{}", self.prefix, self.suffix)
-    }
-
-    fn is_plant(&self) -> bool {
-        self.prefix.ends_with("plant.") || self.suffix.ends_with('p')
-    }
-
-    fn all(lookup: &Lookup) -> Vec<Group> {
-        const SUFFIXES: [&str; 8] = ["c", "k", "d", "p", "_c", "_k", "_d", "_p"];
-        const MOST: usize = 50;
-        let mut groups: Vec<Group> = Vec::new();
-        for key in &lookup.keys {
-            let (prefix, leaf) = key.split_at(key.rfind('.').map_or(0, |dot| dot + 1));
-            let has = |name: &str| lookup.has(&format!("{prefix}{name}"));
-            let suffix = SUFFIXES
-                .into_iter()
-                .find(|&suffix| leaf.strip_prefix('a') == Some(suffix));
-            let (suffix, kind) = match (leaf, suffix) {
-                (_, Some(suffix)) if has(&format!("b{suffix}")) => (suffix, Kind::StateSpace),
-                ("a", _) => ("", Kind::StateSpace),
-                ("d", _) if !has("a") => ("", Kind::Direct),
-                ("k", _) if !prefix.ends_with("format.") => ("", Kind::Gain),
-                ("kp" | "ki" | "kd", _) => ("", Kind::Pid),
-                _ => continue,
-            };
-            let group = Group {
-                prefix: prefix.into(),
-                suffix,
-                kind,
-            };
-            if !groups.contains(&group) && groups.len() < MOST {
-                groups.push(group);
+        let is_odd = ["A", "B", "C"]
+            .iter()
+            .all(|part| has_capital(part) != has_capital("D"));
+        match self.or_zero(lookup, "D")? {
+            Some(item) if is_odd && split(&item.name).1.contains(['d', 'D']) && !split(&self.label).1.starts_with(['F', 'P']) => {
+                Err(item.problem(format!(
+                    "is not in the same case as {}. If it is the direct term, rename it; if not, add --ignore {}",
+                    self.label, item.name
+                )))
             }
+            found => Ok(found),
         }
-        groups
+    }
+
+    fn initial_state<'a>(&self, lookup: &'a Lookup) -> Result<Option<&'a Item>, Problem> {
+        match (self.get(lookup, "x0")?, &self.source) {
+            (None, Some(source)) => source.get(lookup, "x0"),
+            (own, _) => Ok(own),
+        }
+    }
+
+    /// Solves a descriptor system, E x' = A x + B y, for x'.
+    fn explicit(&self, lookup: &Lookup, system: Controller) -> Result<Controller, Problem> {
+        let n = system.a.nrows();
+        let Some(item) = self.name("E").and_then(|name| lookup.peek(name)) else {
+            return Ok(system);
+        };
+        let e = match item.finite() {
+            Ok(e) if e.is_empty() || (e.shape() == (n, n) && e.is_identity(0.0)) => {
+                return Ok(system);
+            }
+            _ if self.is_object => item.matrix(Side::Is(n, "state"), Side::Is(n, "state"))?,
+            Ok(e) if e.shape() == (n, n) => {
+                return Err(item.problem(format!(
+                    "may make this a descriptor system. If so, write it as dss(A, B, C, D, E); if not, add --ignore {}",
+                    item.name
+                )));
+            }
+            _ => return Ok(system),
+        };
+        // Each equation may be in units of its own.
+        let sizes = DVector::from_iterator(n, e.row_iter().map(|row| row.amax()));
+        let even = |matrix: &Matrix| matrix.map_with_location(|row, _, entry| entry / sizes[row]);
+        match even(&e).try_inverse().filter(|inverse| inverse.iter().all(|entry| entry.abs() < 1e8)) {
+            Some(inverse) => Ok(Controller {
+                a: &inverse * even(&system.a),
+                b: &inverse * even(&system.b),
+                ..system
+            }),
+            None => Err(item.problem(
+                "is singular, or nearly so, in this descriptor system: convert it with ss(sys, 'explicit')",
+            )),
+        }
     }
 }
 
-fn nothing_found(lookup: &Lookup) -> Problem {
-    let expected = "no controller found: expected A, B, C and D, or D or K alone, or kp, ki and kd";
-    let unusable = lookup.unused().find_map(|item| match &item.data {
-        Data::Unusable(cause) => Some(item.problem(format!("{cause} ({expected})"))),
-        _ => None,
-    });
-    unusable.unwrap_or_else(|| match super::name_list(lookup.unused()) {
-        Some(names) => format!("{expected}; the file has {names}").into(),
-        None => expected.into(),
-    })
+fn within_limits(grid: &Grid) -> Result<(usize, usize), Problem> {
+    match grid.shape() {
+        (outputs, inputs) if outputs.max(inputs) <= Dims::MAX => Ok((outputs, inputs)),
+        _ => Err(format!("more than the limit of {} inputs or outputs", Dims::MAX).into()),
+    }
 }

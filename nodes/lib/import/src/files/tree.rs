@@ -3,10 +3,15 @@
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess};
-use yaml_rust2::parser::{Event, Parser};
+use splitloop_params::Value;
+use splitloop_params::yaml::{self, Node};
 
-use super::document::{Data, Document, MAX_DEPTH, too_deep};
+use super::document::{Data, Document, Grid, MAX_DEPTH, too_deep};
 use super::{Problem, number};
+use crate::Complex;
+
+/// The field that makes an object a system, and names its class. The export function writes it.
+const CLASS: &str = "@class";
 
 pub(super) enum Tree {
     Null,
@@ -28,50 +33,42 @@ pub(super) fn read_json(text: &str) -> Result<Document, Problem> {
 }
 
 pub(super) fn read_yaml(text: &str) -> Result<Document, Problem> {
-    let mut document = Document::default();
-    // The lists and mappings that are still open, each with its items so far.
-    let mut open: Vec<Vec<Tree>> = vec![Vec::new()];
-    let mut parser = Parser::new_from_str(text);
-    loop {
-        let (event, mark) = parser.next_token().map_err(|error| {
-            Problem::new(
-                Some(error.marker().line()),
-                format!("not valid YAML: {}", error.info()),
-            )
-        })?;
-        document.reserve(1, 1)?;
-        let tree = match event {
-            Event::StreamEnd => break,
-            Event::SequenceStart(..) | Event::MappingStart(..) if open.len() > MAX_DEPTH => {
-                return Err(too_deep());
-            }
-            Event::SequenceStart(..) | Event::MappingStart(..) => {
-                open.push(Vec::new());
-                continue;
-            }
-            Event::SequenceEnd => Tree::List(open.pop().unwrap_or_default()),
-            Event::MappingEnd => Tree::from_pairs(open.pop().unwrap_or_default()),
-            Event::Scalar(text, ..) => match &*text.to_lowercase() {
-                "" | "~" | "null" => Tree::Null,
-                ".nan" | ".inf" | "-.inf" => Tree::Number(f64::NAN),
-                flag @ ("true" | "false") => Tree::Flag(flag == "true"),
-                _ => Tree::Text(text),
-            },
-            Event::Alias(_) => {
-                return Err(Problem::new(
-                    Some(mark.line()),
-                    "a YAML alias: write its value out",
-                ));
-            }
-            _ => continue,
-        };
-        if let Some(items) = open.last_mut() {
-            items.push(tree);
+    let root = yaml::parse(text).map_err(|error| Problem::new(Some(error.line), error.cause))?;
+    Tree::from(root).into_document(Document::default())
+}
+
+impl From<Node> for Tree {
+    fn from(node: Node) -> Tree {
+        match node {
+            Node::Scalar(value) => value.into(),
+            Node::List(items) => Tree::List(items.into_iter().map(Tree::from).collect()),
+            Node::Map(fields) => Tree::Map(
+                fields
+                    .into_iter()
+                    .map(|field| (field.key, field.node.into()))
+                    .collect(),
+            ),
         }
     }
-    match open.pop().map(<[Tree; 1]>::try_from) {
-        Some(Ok([tree])) => tree.into_document(document),
-        _ => Err("expected one YAML document".into()),
+}
+
+impl From<Value> for Tree {
+    fn from(value: Value) -> Tree {
+        match value {
+            Value::Unset => Tree::Null,
+            Value::Bool(flag) => Tree::Flag(flag),
+            Value::Integer(value) => Tree::Number(value as f64),
+            Value::Number(value) => Tree::Number(value),
+            Value::Text(text) => Tree::Text(text),
+            Value::Numbers(values) => Tree::List(values.into_iter().map(Tree::Number).collect()),
+            Value::Integers(values) => Tree::List(
+                values
+                    .iter()
+                    .map(|&value| Tree::Number(value as f64))
+                    .collect(),
+            ),
+            Value::Texts(texts) => Tree::List(texts.into_iter().map(Tree::Text).collect()),
+        }
     }
 }
 
@@ -81,29 +78,17 @@ impl Tree {
             Tree::Flag(flag) => Data::Flag(flag),
             Tree::Number(value) => Data::scalar(value),
             Tree::Text(text) => Data::Text(text),
-            Tree::Null => Data::Unusable("is null".into()),
+            Tree::Null => Data::Null,
             Tree::Map(_) => Data::unsupported("an object"),
-            Tree::List(items) if !items.iter().any(|item| matches!(item, Tree::List(_))) => {
-                numbers(&items, "entry").map_or_else(Data::Unusable, Data::List)
-            }
-            Tree::List(items) => {
-                let row = |(index, item): (usize, &Tree)| match item {
-                    Tree::List(row) => numbers(row, &format!("row {}, column", index + 1)),
-                    _ => Err(format!("is ragged: row {} is not a list", index + 1)),
-                };
-                let rows: Result<Vec<_>, _> = items.iter().enumerate().map(row).collect();
-                rows.map_or_else(Data::Unusable, |rows| Data::from_rows(&rows))
-            }
+            Tree::List(items) => list(&items).unwrap_or_else(Data::Unusable),
         }
     }
 
-    fn from_pairs(items: Vec<Tree>) -> Tree {
-        let mut items = items.into_iter();
-        let pair = || match (items.next()?, items.next()?) {
-            (Tree::Text(key), value) => Some((key, value)),
-            (_, value) => Some(("?".into(), value)),
-        };
-        Tree::Map(std::iter::from_fn(pair).collect())
+    fn items(&self) -> Option<&[Tree]> {
+        match self {
+            Tree::List(items) => Some(items),
+            _ => None,
+        }
     }
 
     fn into_document(self, mut document: Document) -> Result<Document, Problem> {
@@ -126,23 +111,64 @@ fn flatten(
             Tree::Map(fields) if name.len() < 255 => {
                 flatten(fields, &format!("{name}."), document)?
             }
-            // As Python's None is: not given.
-            Tree::Null => {}
+            Tree::Text(class) if key == CLASS && !prefix.is_empty() => {
+                document.add(&prefix[..prefix.len() - 1], None, Data::Object(class))?
+            }
             tree => document.add(&name, None, tree.into_data())?,
         }
     }
     Ok(())
 }
 
-fn numbers(items: &[Tree], place: &str) -> Result<Vec<f64>, String> {
+/// Words, numbers, rows of numbers, or rows of polynomials.
+fn list(items: &[Tree]) -> Result<Data, String> {
+    if items.iter().all(|item| item.items().is_none()) {
+        let word = |item: &Tree| match item {
+            Tree::Text(text) => Some(text.clone()),
+            _ => None,
+        };
+        let words = || {
+            items
+                .iter()
+                .map(word)
+                .collect::<Option<_>>()
+                .map(Data::Words)
+        };
+        return numbers(items, "entry")
+            .map(Data::from_list)
+            .or_else(|cause| words().ok_or(cause));
+    }
+    let mut rows = Vec::new();
+    for (index, item) in (1..).zip(items) {
+        rows.push(
+            item.items()
+                .ok_or_else(|| format!("is ragged: row {index} is not a list"))?,
+        );
+    }
+    if rows[0].first().is_some_and(|first| first.items().is_some()) {
+        let cell = |cell: &Tree| numbers(cell.items()?, "").ok();
+        let cells: Option<_> = rows
+            .iter()
+            .map(|row| row.iter().map(cell).collect())
+            .collect();
+        let grid = cells.and_then(Grid::from_rows);
+        return Ok(Data::Grid(
+            grid.ok_or("must have a list of numbers for each output and input")?,
+        ));
+    }
+    let row = |(index, row): (usize, &[Tree])| numbers(row, &format!("row {index}, column"));
+    Ok(Data::from_rows(
+        &(1..).zip(rows).map(row).collect::<Result<Vec<_>, _>>()?,
+    ))
+}
+
+fn numbers(items: &[Tree], place: &str) -> Result<Vec<Complex>, String> {
     let convert = |(index, item): (usize, &Tree)| {
         let value = match item {
-            Tree::Number(value) => Some(*value),
+            Tree::Number(value) => Some(value.into()),
             // MATLAB's jsonencode writes NaN so.
-            Tree::Null => Some(f64::NAN),
-            Tree::Text(text) if !number::may_be_thousands(text, ',') => {
-                number::parse_with_comma(text)
-            }
+            Tree::Null => Some(f64::NAN.into()),
+            Tree::Text(text) if !number::may_be_thousands(text, ',') => number::parse_complex(text),
             _ => None,
         };
         value.ok_or_else(|| format!("{place} {} is not a number", index + 1))

@@ -1,4 +1,4 @@
-//! How a table is set: what parts its columns, and which of them are the measurements.
+//! How a table is set: what separates its columns, and which of them are the measurements.
 
 use std::borrow::Cow;
 
@@ -29,6 +29,13 @@ const TIME_NAMES: [&str; 21] = [
     "tiempo",
 ];
 
+/// Of those, the ones that count rows or name days.
+const NOT_SECONDS: [&str; 8] = [
+    "", "step", "steps", "k", "index", "sample", "unnamed", "date",
+];
+/// PlotJuggler's first column.
+const PLOTJUGGLER_TIME: &str = "__time";
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Separator {
     Mark(char),
@@ -43,10 +50,51 @@ pub(super) struct Layout {
     pub columns: Vec<usize>,
     /// Whether the first column was left out only because there is one too many.
     pub guesses_time: bool,
+    /// The column of the time, and its unit in s.
+    pub clock: Option<(usize, f64)>,
+    /// Whether a row may belong to another topic, and so leave every measurement empty.
+    pub is_sparse: bool,
     has_header: bool,
 }
 
 impl Layout {
+    /// The layout below `header`, if that is PlotJuggler's. It writes a row for each message of any topic.
+    pub fn of_plotjuggler(
+        header: &str,
+        count: usize,
+        chosen: &[String],
+    ) -> Option<Result<Layout, String>> {
+        let separator = Separator::possible(header)[0];
+        let names: Vec<String> = separator
+            .split(header)
+            .iter()
+            .map(|name| number::printable(name))
+            .collect();
+        if names.first()? != PLOTJUGGLER_TIME {
+            return None;
+        }
+        let is_signal = |&column: &usize| {
+            !names[column].contains("/header/") && !names[column].contains("/layout/")
+        };
+        let columns = match chosen {
+            [] if names.iter().any(|name| signal_index(name).is_some()) => Ok(by_name(&names)),
+            [] => Ok((1..names.len()).filter(is_signal).collect()),
+            _ => pick(chosen, Some(&names), names.len()),
+        };
+        Some(columns.and_then(|columns| {
+            require_count(columns.len(), count, Some(&names))?;
+            Ok(Layout {
+                separator,
+                width: names.len(),
+                columns,
+                guesses_time: false,
+                clock: Some((0, 1.0)),
+                is_sparse: true,
+                has_header: true,
+            })
+        }))
+    }
+
     /// The ways to read `row` as `count` measurements, or why there is none.
     pub fn candidates(
         row: &str,
@@ -124,16 +172,7 @@ impl Layout {
             Some(names) => by_name(names),
             None => (usize::from(guesses_time)..width).collect(),
         };
-        let (known, found) = (names.is_some(), columns.len());
-        if found != count {
-            let names = names
-                .filter(|names| names.len() <= 12)
-                .map(|names| format!(" (the header is {})", names.join(", ")));
-            return Err(format!(
-                "has {found} columns of measurements, but the controller takes {count}{}: choose with --columns",
-                names.unwrap_or_default()
-            ));
-        }
+        require_count(columns.len(), count, names.as_deref())?;
         for &column in &columns {
             let text = fields.get(column).map_or("", |text| text);
             if number::parse_with_comma(text).is_none() {
@@ -160,7 +199,16 @@ impl Layout {
             width,
             columns,
             guesses_time,
-            has_header: known,
+            clock: match &names {
+                Some(names) => names
+                    .iter()
+                    .enumerate()
+                    .find_map(|(column, name)| Some((column, time_unit(name)?))),
+                // A column of whole numbers may count the steps.
+                None => (guesses_time && fields[0].contains(['.', ','])).then_some((0, 1.0)),
+            },
+            is_sparse: false,
+            has_header: names.is_some(),
         })
     }
 }
@@ -266,7 +314,7 @@ fn header(separator: Separator, lines: &[String], width: usize) -> Option<Vec<St
         separator
             .split(line)
             .iter()
-            .map(|name| number::excerpt(name))
+            .map(|name| number::printable(name))
             .collect::<Vec<_>>()
     };
     let known = |names: &Vec<String>| {
@@ -320,9 +368,13 @@ fn pick(chosen: &[String], names: Option<&[String]>, width: usize) -> Result<Vec
             .parse::<usize>()
             .ok()
             .filter(|number| (1..=width).contains(number));
-        named
-            .or(numbered.map(|number| number - 1))
-            .ok_or_else(|| format!("has no column '{wanted}'"))
+        named.or(numbered.map(|number| number - 1)).ok_or_else(|| {
+            let nearest = names.and_then(|names| {
+                splitloop_params::nearest(wanted, names.iter().map(String::as_str))
+            });
+            let hint = nearest.map(|name| format!("; the nearest is '{name}'"));
+            format!("has no column '{wanted}'{}", hint.unwrap_or_default())
+        })
     };
     chosen.iter().map(find).collect()
 }
@@ -338,8 +390,38 @@ fn signal_index(name: &str) -> Option<usize> {
         .ok()
 }
 
+fn require_count(found: usize, count: usize, names: Option<&[String]>) -> Result<(), String> {
+    if found == count {
+        return Ok(());
+    }
+    let names = names.filter(|names| names.len() <= 12);
+    let names = names.map(|names| format!(" (the header is {})", names.join(", ")));
+    Err(format!(
+        "has {found} columns of measurements, but the controller takes {count}{}: choose with --columns",
+        names.unwrap_or_default()
+    ))
+}
+
+/// In s, if the column is a time.
+fn time_unit(name: &str) -> Option<f64> {
+    let lower = name.to_lowercase();
+    let mut words = lower
+        .split(|c: char| !c.is_alphabetic())
+        .filter(|word| !word.is_empty());
+    if !is_time(name) || NOT_SECONDS.contains(&words.next().unwrap_or_default()) {
+        return None;
+    }
+    match words.next() {
+        None | Some("s" | "sec" | "secs" | "seconds") => Some(1.0),
+        Some("ms") => Some(1e-3),
+        Some("us" | "µs" | "μs") => Some(1e-6),
+        Some("ns") => Some(1e-9),
+        Some(_) => None,
+    }
+}
+
 fn is_time(name: &str) -> bool {
-    let name = name.to_lowercase();
+    let name = name.trim_start_matches('_').to_lowercase();
     let (word, rest) = name.split_at(
         name.find(|c: char| !c.is_alphabetic())
             .unwrap_or(name.len()),

@@ -16,7 +16,13 @@ use lines::{Line, Lines};
 const MAX_PREAMBLE: usize = 200;
 const LOOK_AHEAD: usize = 50;
 
+/// A table's mean time step may differ from the period by this part of it without a warning.
+const PERIOD_TOLERANCE: f64 = 0.02;
+
 /// The rows of a CSV file, or of a table set with semicolons, tabs or spaces.
+///
+/// It is an iterator that reads as it goes, so a table may be of any length or come through a pipe.
+/// A bad row gives an error with its line and column, and ends the table.
 pub struct Measurements<'a> {
     origin: String,
     lines: Lines<'a>,
@@ -27,6 +33,8 @@ pub struct Measurements<'a> {
     /// The decimal mark, once a number has shown it beyond doubt.
     mark: Option<char>,
     notes: Vec<String>,
+    /// The times in s of the first and the latest row, and the steps between them.
+    span: Option<(f64, f64, u64)>,
 }
 
 /// One row's measurement.
@@ -53,6 +61,7 @@ impl<'a> Measurements<'a> {
             layout: None,
             mark: None,
             notes: Vec::new(),
+            span: None,
         };
         table.find_layout(count, columns)?;
         Ok(table)
@@ -61,6 +70,16 @@ impl<'a> Measurements<'a> {
     /// What was assumed in reading the table.
     pub fn notes(&self) -> &[String] {
         &self.notes
+    }
+
+    /// A warning if the rows so far are not `period` seconds apart, going by the table's time column.
+    pub fn period_warning(&self, period: f64) -> Option<String> {
+        let (first, last, steps) = self.span.filter(|&(.., steps)| steps > 0)?;
+        let step = (last - first) / steps as f64;
+        ((step - period).abs() > PERIOD_TOLERANCE * period).then(|| {
+            let step: f64 = format!("{step:.3e}").parse().unwrap_or(step);
+            format!("the table's time step is {step} s, but the controller's period is {period} s; each row was taken as one step")
+        })
     }
 
     fn find_layout(&mut self, count: usize, columns: &[String]) -> Result<(), FileError> {
@@ -77,6 +96,10 @@ impl<'a> Measurements<'a> {
                     _ => Err(refusal.unwrap_or_else(|| self.error(None, "holds no measurements"))),
                 };
             };
+            if let Some(layout) = Layout::of_plotjuggler(&line.text, count, columns) {
+                self.layout = Some(layout.map_err(|cause| self.error(Some(line.number), cause))?);
+                return Ok(());
+            }
             if line.is_comment() || layout::is_words(&line.text, headers.last()) {
                 refusal = refusal.filter(|_| line.is_comment());
                 headers.push(line.text.trim_start_matches(['#', '%']).into());
@@ -141,8 +164,22 @@ impl<'a> Measurements<'a> {
         Ok(layout)
     }
 
-    fn parse(&mut self, layout: &Layout, line: &Line) -> Result<Vec<f64>, FileError> {
+    /// `None` for a row that belongs to another topic.
+    fn parse(&mut self, layout: &Layout, line: &Line) -> Result<Option<Vec<f64>>, FileError> {
         let fields = layout.separator.split(&line.text);
+        let is_empty = |column: &&usize| fields.get(**column).is_none_or(|field| field.is_empty());
+        if layout.is_sparse
+            && let Some(empty) = layout.columns.iter().find(is_empty)
+        {
+            if layout.columns.iter().all(|column| is_empty(&column)) {
+                return Ok(None);
+            }
+            let cause = format!(
+                "column {} is empty where another measurement is not: choose columns of one topic with --columns",
+                empty + 1
+            );
+            return Err(self.error(Some(line.number), cause));
+        }
         if fields.len() > layout.width
             || layout.columns.iter().any(|&column| column >= fields.len())
         {
@@ -183,10 +220,18 @@ impl<'a> Measurements<'a> {
             let cause = format!("column {}: '{}' {cause}", column + 1, number::excerpt(text));
             return Err(self.error(Some(line.number), cause));
         }
-        Ok(values)
+        let time = |(column, unit): (usize, f64)| {
+            Some(number::parse_with_comma(fields.get(column)?)? * unit)
+        };
+        if let Some(time) = layout.clock.and_then(time) {
+            self.span = Some(self.span.map_or((time, time, 0), |(first, _, steps)| {
+                (first, time, steps + 1)
+            }));
+        }
+        Ok(Some(values))
     }
 
-    /// Only a doubt reads ahead, so that a pipe gets each command as soon as it sends a row.
+    /// Later rows are read only when a row is ambiguous, so that a pipe gets each command as soon as it sends a row.
     fn look_ahead(&mut self) -> Result<(), FileError> {
         while self.waiting.len() < LOOK_AHEAD {
             match self.read_row()? {
@@ -198,18 +243,16 @@ impl<'a> Measurements<'a> {
     }
 
     fn next_row(&mut self, layout: &Layout) -> Result<Option<Row>, FileError> {
-        let Some(line) = self
-            .waiting
-            .pop_front()
-            .map_or_else(|| self.read_row(), |line| Ok(Some(line)))?
-        else {
-            return Ok(None);
-        };
-        let values = self.parse(layout, &line)?;
-        Ok(Some(Row {
-            line: line.number,
-            values,
-        }))
+        loop {
+            let waiting = self.waiting.pop_front();
+            let Some(line) = waiting.map_or_else(|| self.read_row(), |line| Ok(Some(line)))? else {
+                return Ok(None);
+            };
+            if let Some(values) = self.parse(layout, &line)? {
+                let line = line.number;
+                return Ok(Some(Row { line, values }));
+            }
+        }
     }
 
     fn read_row(&mut self) -> Result<Option<Line>, FileError> {
