@@ -55,8 +55,16 @@ def start(context: LaunchContext) -> list[Action]:
         Node(
             package="controller_manager",
             executable="spawner",
-            arguments=["joint_state_broadcaster", "effort_controller", "--param-file", controllers],
+            arguments=[
+                "joint_state_broadcaster",
+                "effort_controller",
+                "--param-file",
+                controllers,
+                "--controller-manager-timeout",
+                "60",
+            ],
             additional_env=robot,
             output="screen",
+            on_exit=processes.end_everything_on_failure,
         ),
     ]

@@ -62,6 +62,8 @@ ros_cargo() (
     if [ "$ROS_KIND" = embedded ]; then
         export AMENT_PREFIX_PATH=$MESSAGES:$VENV CMAKE_PREFIX_PATH=$MESSAGES:$VENV
     fi
+    # Otherwise PyO3 looks for an interpreter, and is built again whenever PATH changes.
+    export PYO3_NO_PYTHON=1
     cargo "$@"
 )
 

@@ -52,10 +52,10 @@ def test_the_manifest_agrees_with_the_build():
 
 def test_the_package_installs_what_launch_needs(tmp_path):
     prefix = install_prebuilt(tmp_path)
-    for name in ("hardware", "client", "party"):
+    for name in ("hardware", "client", "party", "owner"):
         table = subprocess.check_output([prefix / "lib/splitloop" / name, "--print-parameters"], text=True)
         assert "use_sim_time" in table
-    for pattern in ("launch/*.launch.py", "params/**/*.yaml", "urdf/*", "rviz/*"):
+    for pattern in ("launch/*.launch.py", "params/**/*.yaml", "examples/arm/*.*", "urdf/*", "rviz/*"):
         installed = {
             path.relative_to(prefix / "share/splitloop") for path in prefix.glob(f"share/splitloop/{pattern}")
         }

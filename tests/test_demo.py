@@ -7,6 +7,7 @@ import pty
 import re
 import signal
 import socket
+import struct
 import subprocess
 from pathlib import Path
 
@@ -71,6 +72,32 @@ def test_the_folder_holds_no_key_and_only_the_bag_holds_gains(pendulum_run):
     assert "33.0221" in PENDULUM.read_text()
     for path in files:
         assert b"PRIVATE KEY" not in path.read_bytes() and b"33.0221" not in path.read_bytes(), path
+
+
+def test_with_an_owner_the_lab_balances_and_holds_no_gain(tmp_path):
+    summary = demo(tmp_path / "run", "--owner", "--duration", 10, "-p", "controller.D:=[33.015625, -51.5]")
+    assert summary["balanced"] and summary["missed_steps"] == 0
+    assert len({node["domain"] for node in summary["nodes"].values()}) == 4
+    assert summary["nodes"]["owner"]["rss_mb_end"] > 1
+    events = read_topic(tmp_path / "run/bag", "/parameter_events")
+    values = {p.name: p.value for event in events if event.node == "/client" for p in event.new_parameters}
+    assert values["owner"].bool_value and len(values["controller.D"].double_array_value) == 0
+    for path in filter(Path.is_file, (tmp_path / "run").rglob("*")):
+        for gain in (33.015625, -51.49261474609375):
+            assert (
+                struct.pack("<d", gain) not in path.read_bytes()
+                and str(gain).encode() not in path.read_bytes()
+            )
+    assert "owner" in (tmp_path / "run/report.html").read_text()
+
+
+def test_an_owner_takes_the_users_own_controller(tmp_path):
+    design = tmp_path / "design.json"
+    design.write_text(
+        json.dumps({"D": [[-2.0]], "period": 0.01, "plant": {"A": [[1.01]], "B": [[0.1]], "C": [[1.0]]}})
+    )
+    summary = demo(tmp_path / "run", "--owner", "--params", design, "--duration", 2)
+    assert summary["failure"] is None and summary["max_abs_output"] < 1e-6
 
 
 def test_an_earlier_run_is_never_overwritten(pendulum_run):
@@ -221,6 +248,11 @@ def section(node, *lines):
         (None, ["-p", "lockstep=true"], r"expected NAME:=VALUE"),
         (None, ["-p", "party:controller.D:=[1,2]"], r"controller.D: no such parameter"),
         (None, ["-p", "safety.engage_angle:=1"], r"less than safety.fall_angle"),
+        (None, ["-p", "owner:window.time:=5"], r"needs --owner"),
+        (section("owner", "window.time: 5"), [], r"bad.yaml: its section owner needs --owner"),
+        (None, ["-p", "owner:=true"], r"add --owner"),
+        (None, ["--owner", "-p", "client:controller.D:=[1,2]"], r"write owner:controller.D"),
+        (None, ["--owner", "-p", "owner:period:=0.02"], r"period: differs"),
         (None, ["--duration", "-1"], r"--duration -1"),
     ],
 )

@@ -136,6 +136,23 @@ def test_a_labs_bundle_gives_a_shell_and_a_server_keeps_ros_on_loopback(host):
     assert json.loads(splitloop("report", host.folder / "bag", "--json").stdout)["steps"] == 200
 
 
+def test_an_owner_is_tuned_from_the_demos_shell_and_the_labs_bag_has_no_gain(host):
+    demo = started(host.start("demo", f"{LAUNCH} demo.launch.py owner:=true record:=true bag:=bag"))
+    shell = host.terminal()
+    shell.run(READY)
+    shell.wait_for('ROS_DOMAIN_ID=13 ros2 param set /owner controller.D "[33, -51.5]"', "successful")
+    assert "33" not in shell.run("ros2 param get /client controller.D")
+    assert host.interrupt(demo) == 0
+    events = read_topic(host.folder / "bag", "/parameter_events")
+    gains = [p for event in events for p in event.new_parameters if p.name == "controller.D"]
+    assert gains and not any(len(gain.value.double_array_value) for gain in gains)
+
+    owner = host.start("owner", f"{LAUNCH} owner.launch.py keystore:=ros/splitloop/demo-10-11-12-13")
+    owner.wait_for_log("ROS domain 13 is under SROS 2 Enforce, in the enclave /owner")
+    owner.wait_for_log("3 states, 2 measurements")
+    assert host.interrupt(owner) == 0
+
+
 def test_the_arm_follows_its_reference_under_the_real_controller_manager(host):
     needed = {"controller_manager", "forward_command_controller", "topic_based_ros2_control"}
     if missing := needed - set(get_packages_with_prefixes()):

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from harness import ROOT, read_summary, read_topic, splitloop
+from harness import PENDULUM, ROOT, read_summary, read_topic, splitloop
 
 UNSHARE = ["unshare", "--map-root-user", "--mount"]
 # Mounts the kernel's file systems under $0, and then runs a command with no environment.
@@ -34,6 +34,7 @@ def root(tmp_path_factory):
     for name in ("proc", "dev", "tmp", "opt", FOLDER[1:]):
         (root / name).mkdir(parents=True)
     run("tar", "-xzf", archive, "--strip-components=1", "-C", root / FOLDER[1:])
+    (root / "opt/splitloop").symlink_to(FOLDER)
     for path in re.findall(r"(/\S+) \(0x", run("ldd", shutil.which("splitloop"))):
         if re.match(r"ld-linux|lib(c|m|dl|pthread|rt)\.so", Path(path).name):
             (root / path[1:]).parent.mkdir(parents=True, exist_ok=True)
@@ -50,6 +51,15 @@ def inside(root):
     return lambda *variables: [*UNSHARE, "sh", "-c", ENTER, root, *variables, chroot, root]
 
 
+def unit_command(root, inside, name):
+    """What systemd would run for this unit, as instance 1."""
+    unit = (root / FOLDER[1:] / "deploy" / name).read_text()
+    unit = dict(re.findall(r"^(\w+)=(.*)", unit.replace("\\\n", "").replace("%i", "1"), re.MULTILINE))
+    lines = (root / unit["EnvironmentFile"][1:]).read_text().splitlines()
+    variables = [line for line in lines if line and not line.startswith("#")]
+    return [*inside(unit["Environment"], *variables), *unit["ExecStart"].split()]
+
+
 def test_the_archive_runs_the_demo_in_a_bare_root(root, inside, domains):
     # Its /tmp is not this machine's, so the domains are claimed out here.
     options = ["--lockstep", "--duration", "10", "--out", "/run", "--domain", str(domains.claim(3))]
@@ -62,17 +72,23 @@ def test_the_archive_runs_a_party_by_its_systemd_units_command(root, inside, sys
     bundles = system.folder / "bundles"
     splitloop("keys", system.keys / "deployment.yaml", "--out", bundles)
     shutil.copytree(bundles / "party1", root / "etc/splitloop/party1")
-    (root / "opt/splitloop").symlink_to(FOLDER)
-    unit = (root / FOLDER[1:] / "deploy/splitloop-party@.service").read_text()
-    unit = dict(re.findall(r"^(\w+)=(.*)", unit.replace("\\\n", "").replace("%i", "1"), re.MULTILINE))
-    lines = (root / unit["EnvironmentFile"][1:]).read_text().splitlines()
-    variables = [line for line in lines if line and not line.startswith("#")]
-    party = processes.start("party1", [*inside(*variables), *unit["ExecStart"].split()])
+    party = processes.start("party1", unit_command(root, inside, "splitloop-party@.service"))
 
     system.start("party0", {"link.keystore": bundles / "party0"})
     system.start("client", {"link.keystore": bundles / "lab"})
     system.observer().wait_for_status(lambda _, values: values.get("session") == "up", "a session")
     assert party.stop(signal.SIGTERM) == 0
+
+
+def test_the_archive_runs_an_owner_by_its_systemd_units_command(root, inside, owned_system, processes):
+    shutil.copytree(owned_system.keys, root / "etc/splitloop/owner")
+    shutil.copy(PENDULUM, root / "etc/splitloop/owner/controller.yaml")
+    (root / "etc/splitloop/owner/ros.env").write_text(f"ROS_DOMAIN_ID={owned_system.domains['owner']}")
+    owner = processes.start("owner", unit_command(root, inside, "splitloop-owner.service"))
+    for node in ("party0", "party1", "client"):
+        owned_system.start(node)
+    owned_system.observer().wait_for_status(lambda _, values: values.get("session") == "up", "a session")
+    assert owner.stop(signal.SIGTERM) == 0
 
 
 def test_the_archive_holds_its_licences_and_no_key(root):

@@ -114,7 +114,7 @@ def check_info_and_play(ros2, processes, observe, domain, bag):
     assert len(played.messages) > len(steps) / 2
 
 
-@pytest.mark.parametrize("name", ["demo", "lab", "party"])
+@pytest.mark.parametrize("name", ["arm", "demo", "lab", "owner", "party"])
 def test_launch_shows_the_documented_arguments(ros2, name):
     shown = ros2("launch", "splitloop", f"{name}.launch.py", "--show-args")
     assert set(re.findall(r"^    '(\w+)':$", shown, re.MULTILINE)) == set(documented_launch_arguments(name))

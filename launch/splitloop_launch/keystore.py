@@ -40,6 +40,8 @@ class Keystore:
         """For a process in this enclave, whether it is ours or a ROS tool."""
         if not (self.path / "enclaves" / enclave).is_dir():
             cause = "it is another host's bundle"
+            if enclave == "owner":
+                cause += ", or it was made without an owner"
             if enclave == "robot":
                 cause = "add them with `splitloop keys --renew --node robot`"
             raise RuntimeError(f"{self.path} has no keys for /{enclave}: {cause}")

@@ -1,4 +1,4 @@
-"""The processes of the lab and of a party."""
+"""The processes of the lab, of a party and of an owner."""
 
 import time
 from collections.abc import Sequence
@@ -26,6 +26,10 @@ def party(index: int, keystore: Keystore, file: str) -> Node:
     return _node("party", f"party{index}", keystore, [file, settings])
 
 
+def owner(keystore: Keystore, file: str) -> Node:
+    return _node("owner", "owner", keystore, [file, {"link.keystore": _text(keystore.path)}])
+
+
 def client(keystore: Keystore, parameters: Parameters, remappings: Remappings = ()) -> list[Action]:
     # So that a demo started later does not send its commands to this motor.
     domains.claim(keystore.domain("client"))
@@ -34,10 +38,16 @@ def client(keystore: Keystore, parameters: Parameters, remappings: Remappings = 
     return [node, LogInfo(msg=keystore.hint())]
 
 
-def lab(arguments: Arguments, keystore: Keystore, files: list[str], hardware: bool = True) -> list[Action]:
-    """The client, the hardware node and the tools. Both nodes read all the parameter files."""
+def lab(
+    arguments: Arguments,
+    keystore: Keystore,
+    files: list[str],
+    hardware: bool = True,
+    client_files: list[str] | None = None,
+) -> list[Action]:
+    """The client, the hardware node and the tools. Both nodes read `files`, unless the client has its own."""
     actions: list[Action] = []
-    for_client: Parameters = [*files]
+    for_client: Parameters = [*(client_files or files)]
     for_hardware: Parameters = [*files]
     if arguments["protocol"]:
         for_client.append({"protocol": _text(arguments["protocol"])})
@@ -115,12 +125,14 @@ def _viewer(keystore: Keystore) -> list[Action]:
 
 
 def end_everything(event: ProcessExited, context: LaunchContext) -> Action | None:
-    if context.is_shutdown:
-        return None
-    if event.returncode != 0:
+    end_everything_on_failure(event, context)
+    return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} ended")
+
+
+def end_everything_on_failure(event: ProcessExited, context: LaunchContext) -> None:
+    if event.returncode != 0 and not context.is_shutdown:
         # An exception is the one way to give `ros2 launch` a failing status.
         raise RuntimeError(f"{event.process_name} ended with status {event.returncode}")
-    return Shutdown(reason=f"{event.process_name} ended")
 
 
 def require(user: str, *packages: str) -> None:

@@ -18,7 +18,7 @@ use clap::{Parser, ValueEnum};
 #[derive(Parser)]
 #[command(name = "splitloop", version)]
 enum Command {
-    /// Run the four nodes on this machine, with a simulated rig
+    /// Run every node on this machine, with a simulated rig
     Demo(demo::Args),
     /// Report a controller's stability, precision and modulus
     Check(check::Args),
@@ -55,6 +55,7 @@ enum NodeKind {
     Hardware,
     Client,
     Party,
+    Owner,
 }
 
 fn main() -> ExitCode {
@@ -74,6 +75,7 @@ fn main() -> ExitCode {
             NodeKind::Hardware => splitloop_hardware::run(args),
             NodeKind::Client => splitloop_client::run(args),
             NodeKind::Party => splitloop_party::run(args),
+            NodeKind::Owner => splitloop_owner::run(args),
         },
     };
     match result {

@@ -33,7 +33,8 @@ if(NOT binaries)
   # cargo reports progress on standard error, which colcon would show as a warning.
   add_custom_target(nodes ALL
     COMMAND "${CMAKE_COMMAND}" -E env --unset=MAKEFLAGS "${filter}"
-      "${CARGO}" build --release --locked --workspace --quiet --target-dir "${target}"
+      "${CARGO}" build --release --locked --quiet --target-dir "${target}"
+      -p splitloop -p splitloop-hardware -p splitloop-client -p splitloop-party -p splitloop-owner
     WORKING_DIRECTORY "${root}"
     COMMENT "Building the nodes with cargo (several minutes, the first time only)"
     VERBATIM
@@ -41,12 +42,12 @@ if(NOT binaries)
 endif()
 
 install(PROGRAMS "${binaries}/splitloop" DESTINATION bin)
-foreach(node hardware client party)
+foreach(node hardware client party owner)
   install(PROGRAMS "${binaries}/splitloop-${node}" DESTINATION lib/splitloop RENAME ${node})
 endforeach()
 
 install(DIRECTORY "${root}/examples" "${root}/params" "${root}/rviz" "${root}/urdf" DESTINATION share/splitloop)
-foreach(name arm demo lab party)
+foreach(name arm demo lab owner party)
   install(FILES "${root}/launch/${name}.launch.py" DESTINATION share/splitloop/launch)
 endforeach()
 install(FILES "${root}/nodes/lib/ros/src/loopback.xml" DESTINATION share/splitloop)

@@ -1,4 +1,4 @@
-//! `splitloop demo`: the four nodes on this machine, a recorder, and a verdict.
+//! `splitloop demo`: every node on this machine, a recorder, and a verdict.
 
 pub mod domains;
 mod folders;
@@ -36,7 +36,7 @@ const PATIENCE: Duration = Duration::from_secs(120);
 /// Memory is first read after a tenth of the steps, or this long, when the queues have filled.
 const EARLY: Duration = Duration::from_secs(10);
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 pub struct Args {
     /// Seconds of the plant's time; 0 runs until Ctrl-C [default: 20]
     #[arg(long, value_name = "S", allow_negative_numbers = true)]
@@ -46,12 +46,15 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     params: Vec<PathBuf>,
     /// Set one parameter in every node that has it, or with a prefix (hardware:, client:, party:,
-    /// party0:, party1:) in that one
+    /// party0:, party1:, owner:) in that one
     #[arg(short = 'p', long = "param", value_name = "NAME:=VALUE")]
     overrides: Vec<String>,
     /// The protocol between the client and the parties [default: pipelined]
     #[arg(long, value_parser = Protocol::NAMES)]
     protocol: Option<String>,
+    /// Add an owner node, which holds the gains, so that the lab is given none
+    #[arg(long)]
+    owner: bool,
     /// The run's folder [default: runs/DATE_TIME]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -61,7 +64,7 @@ pub struct Args {
     /// Write the summary and the report, but no bag
     #[arg(long)]
     no_bag: bool,
-    /// Use the ROS domains N, N+1 and N+2 even if other nodes are there [default: 10, or the next free ones]
+    /// Use the ROS domains N, N+1, N+2 and for an owner N+3, even if other nodes are there [default: 10, or the next free ones]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(0..=99))]
     domain: Option<u32>,
     /// For `bench overhead`: run its plaintext stand-ins in place of the client and the parties
@@ -87,7 +90,7 @@ pub fn run(args: Args) -> Result<()> {
         .for_each(|warning| status.say(&format!("warning: {warning}")));
     let protection = security::protection()?;
     let shutdown = Shutdown::install().context("cannot handle signals")?;
-    let domains = Domains::claim(args.domain, 3)?;
+    let domains = Domains::claim(args.domain, if args.owner { 4 } else { 3 })?;
     let scratch = Scratch::create()?;
     let keys = keys::provide(&domains.ids, scratch.path())?;
     let folder = folders::create_run(args.out.as_deref())?;
@@ -145,6 +148,9 @@ impl Demo {
         let [party0, party1] = &self.settings.parties;
         self.nodes.start("party0", first, party0)?;
         self.nodes.start("party1", second, party1)?;
+        if let Some(owner) = &self.settings.owner {
+            self.nodes.start("owner", domains[3], owner)?;
+        }
         self.nodes.start("client", lab, &self.settings.client)?;
         let started = Instant::now();
         while !self.recorder.session_is_up() {

@@ -9,7 +9,9 @@ use super::Args;
 use super::sources::Sources;
 
 const DEFAULT_SECONDS: f64 = 20.0;
-const NAMES: [&str; 4] = ["hardware", "client", "party0", "party1"];
+const NAMES: [&str; 5] = ["hardware", "client", "party0", "party1", "owner"];
+/// Of the controller's parameters, those that the lab needs even if an owner has the rest.
+const TIMING: [&str; 2] = ["period", "delay_steps"];
 /// They say where the parties are and which keys to use, which the demo decides.
 const PLACEMENT: [&str; 5] = [
     "link.keystore",
@@ -24,6 +26,8 @@ pub struct Settings {
     pub client: Params,
     /// They declare no gain, so whatever a file holds, they get none.
     pub parties: [Params; 2],
+    /// With one, the client is left no gain.
+    pub owner: Option<Params>,
     pub warnings: Vec<String>,
 }
 
@@ -36,6 +40,7 @@ impl Settings {
             hardware: declare(splitloop_hardware::specs()),
             client: declare(splitloop_client::specs()),
             parties: [(); 2].map(|()| declare(splitloop_party::specs())),
+            owner: args.owner.then(|| declare(splitloop_owner::specs())),
             warnings: sources.notes,
         };
         settings.load(&sources.party, |node| node.starts_with("party"))?;
@@ -48,14 +53,16 @@ impl Settings {
         settings.take_flags(args)?;
         settings.place(!args.no_bag)?;
         settings.check()?;
+        settings.take_gains_from_client()?;
         Ok(settings)
     }
 
     fn nodes(&mut self) -> impl Iterator<Item = (&'static str, &mut Params)> {
         let [first, second] = &mut self.parties;
+        let always = [&mut self.hardware, &mut self.client, first, second];
         NAMES
             .into_iter()
-            .zip([&mut self.hardware, &mut self.client, first, second])
+            .zip(always.into_iter().chain(&mut self.owner))
     }
 
     /// All the nodes are known here, so a section or a key that none of them takes is a mistake.
@@ -69,6 +76,16 @@ impl Settings {
                 file.origin(),
                 nearest(last, NAMES).unwrap_or_default()
             );
+        }
+        match &mut self.owner {
+            // It takes over the controller, which most files give to the client.
+            Some(owner) if chosen("owner") => owner.load_known(file, "/client")?,
+            Some(_) => {}
+            None => ensure!(
+                file.entries("/owner").all(|entry| entry.wildcard),
+                "{}: its section owner needs --owner",
+                file.origin()
+            ),
         }
         let mut ignored = Vec::new();
         for (node, params) in self.nodes().filter(|(node, _)| chosen(node)) {
@@ -94,6 +111,10 @@ impl Settings {
             .map_or((None, left), |(node, name)| (Some(node), name));
         match prefix {
             None => self.require_declared(name).context("-p")?,
+            Some("owner") => ensure!(self.owner.is_some(), "-p {left} needs --owner"),
+            Some("client") if self.owner.is_some() && is_the_owners(name) => {
+                bail!("-p {left}: with --owner this is the owner's; write owner:{name}")
+            }
             Some(node) => ensure!(
                 node == "party" || NAMES.contains(&node),
                 "-p {left}: '{node}' is not one of party, {}",
@@ -114,6 +135,7 @@ impl Settings {
         let all = [&self.hardware, &self.client, &self.parties[0]];
         let names = all
             .into_iter()
+            .chain(&self.owner)
             .flat_map(Params::specs)
             .map(|spec| spec.name.as_str());
         if names.clone().any(|declared| declared == name) {
@@ -179,28 +201,53 @@ impl Settings {
         Ok(())
     }
 
+    fn take_gains_from_client(&mut self) -> Result<()> {
+        if self.owner.is_none() {
+            return Ok(());
+        }
+        let mut thin = Params::new(self.client.specs().to_vec());
+        for (Spec { name, .. }, value) in self.client.iter() {
+            if self.client.is_set(name) && !is_the_owners(name) {
+                thin.set(name, value.clone())?;
+            }
+        }
+        self.client = thin;
+        Ok(self.client.set("owner", Value::Bool(true))?)
+    }
+
     fn check(&mut self) -> Result<()> {
+        let holder = self.owner.as_ref().unwrap_or(&self.client);
         let refuse = |name: &str, cause: String| {
-            Err(self.client.locate(ParamError::new(name, cause)).into())
+            let error = self.client.locate(ParamError::new(name, cause));
+            Err(holder.locate(error).into())
         };
+        if self.client.get("owner") == Some(&Value::Bool(true)) && self.owner.is_none() {
+            return refuse(
+                "owner",
+                "the client has no gains of its own: add --owner".into(),
+            );
+        }
         if self.client.is_set("io.input") {
             return refuse(
                 "io.input",
                 "the demo's plant is the hardware node, which publishes encoders".into(),
             );
         }
-        for name in ["period", "delay_steps"] {
-            if self.client.get(name) != self.hardware.get(name) {
+        for name in TIMING {
+            if [&self.client, holder]
+                .iter()
+                .any(|node| node.get(name) != self.hardware.get(name))
+            {
                 return refuse(
                     name,
-                    "differs between hardware and client; give it once, under /**".into(),
+                    "differs between the nodes; give it once, under /**".into(),
                 );
             }
         }
         let rig = splitloop_plant::Settings::from_params(&self.hardware)?.rig;
-        let checked = Design::from_params(&self.client)
+        let checked = Design::from_params(holder)
             .and_then(Design::check)
-            .map_err(|error| self.client.locate(error))?;
+            .map_err(|error| holder.locate(error))?;
         let dims = checked.dims();
         let (plant, outputs, inputs, advice) = match &rig {
             RigSettings::Linear { model, .. } => ("the plant", model.outputs, model.inputs, ""),
@@ -231,6 +278,12 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+/// Whether a parameter describes the controller, and so is kept from a lab that has an owner.
+fn is_the_owners(name: &str) -> bool {
+    let specs = splitloop_controller::specs();
+    !TIMING.contains(&name) && specs.iter().any(|spec| spec.name == name)
 }
 
 /// A parameter file with the values that were set, for one node.

@@ -12,7 +12,7 @@ use crate::logger::LogWriter;
 
 /// A message wakes the spin thread at once. This only bounds how long stopping takes, as r2r offers
 /// no way to interrupt a wait.
-const STOP_CHECK: Duration = Duration::from_millis(100);
+const STOP_CHECK: Duration = Duration::from_millis(250);
 
 /// Hands what has arrived to its callback.
 pub(crate) type Drain = Box<dyn FnMut() + Send>;

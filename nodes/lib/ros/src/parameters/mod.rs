@@ -147,7 +147,7 @@ impl Server {
         let [mut wait, longest_wait] = ANNOUNCE_CHECK;
         while !queue.stopping.load(Ordering::SeqCst) {
             let job = queue.receiver.recv_timeout(wait);
-            wait = longest_wait.min(wait + wait / 10);
+            wait = longest_wait.min(wait + wait / 4);
             // The topic is volatile, so each new subscriber is told the values, and a bag begins
             // with them. Once is not enough: every rclcpp node subscribes for its own purposes,
             // and the recorder's does so before it records.
