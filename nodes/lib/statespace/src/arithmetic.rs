@@ -3,11 +3,14 @@
 //! Doubles serve most controllers. Powers of a defective or badly scaled matrix, such as a filter in
 //! companion form or a double integrator, need more digits than they have.
 
+mod product;
+
 use nalgebra::DMatrix;
 use num_bigint::BigInt;
 use num_traits::{Float, ToPrimitive, Zero};
 
 use crate::Matrix;
+pub use product::{Factor, product, symmetric_product};
 
 /// The largest matrix that is worth taking to [`Wide`], which is a thousand times slower.
 pub const MAX_WIDE: usize = 64;
@@ -35,16 +38,29 @@ pub trait Square: Sized {
     fn transposed(&self) -> Self;
     /// See [`magnitude`].
     fn magnitude(&self) -> f64;
+    /// byᵀ·self·by, for a symmetric `self`. It errs by no more than the two products would.
+    fn congruent(&self, by: &Self) -> Self {
+        by.transposed().times(&self.times(by))
+    }
 }
 
 /// An upper bound on the 2-norm of the matrix of absolute values, and so on the matrix's own.
 pub fn magnitude(matrix: &Matrix) -> f64 {
-    let absolute = matrix.abs();
-    let frobenius = absolute.norm();
+    let frobenius = matrix.dot(matrix).sqrt();
     if !frobenius.is_finite() {
         return f64::INFINITY;
     }
-    let sums = absolute.row_sum().amax() * absolute.column_sum().amax();
+    let mut row_sums = vec![0.0; matrix.nrows()];
+    let mut largest_column = 0.0f64;
+    for column in matrix.as_slice().chunks(matrix.nrows().max(1)) {
+        let mut column_sum = 0.0;
+        for (row_sum, entry) in row_sums.iter_mut().zip(column) {
+            *row_sum += entry.abs();
+            column_sum += entry.abs();
+        }
+        largest_column = largest_column.max(column_sum);
+    }
+    let sums = largest_column * row_sums.into_iter().fold(0.0, f64::max);
     frobenius.min(sums.sqrt()) * ROUND_UP
 }
 
@@ -59,13 +75,14 @@ impl Square for Matrix {
     }
 
     fn times(&self, other: &Matrix) -> Matrix {
-        let mut product = self * other;
-        product.apply(|entry| {
-            if entry.abs() < FLUSHED {
-                *entry = 0.0;
-            }
-        });
-        product
+        product(self, other)
+    }
+
+    fn congruent(&self, by: &Matrix) -> Matrix {
+        if self.is_identity(0.0) {
+            return symmetric_product(&by.transpose(), by);
+        }
+        symmetric_product(&by.transpose(), &product(self, by))
     }
 
     fn plus(&self, other: &Matrix) -> Matrix {

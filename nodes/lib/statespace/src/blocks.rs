@@ -24,7 +24,7 @@ pub fn balanced(matrix: &Matrix) -> Option<(Matrix, f64)> {
     let mut scales = DVector::from_element(matrix.nrows(), 1.0);
     for state in (0..scales.len()).cycle().take(SWEEPS * scales.len()) {
         let ratio = matrix.row(state).norm() / matrix.column(state).norm();
-        if ratio.is_normal() {
+        if ratio.is_normal() && !(0.25..4.0).contains(&ratio) {
             // The clamp keeps every entry far from underflow.
             let factor = 2f64.powi((ratio.log2() / 2.0).clamp(-16.0, 16.0) as i32);
             matrix.column_mut(state).scale_mut(factor);

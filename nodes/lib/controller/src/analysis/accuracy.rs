@@ -2,6 +2,7 @@
 
 use nalgebra::DVector;
 
+use super::arithmetic::Factor;
 use super::decay::Decay;
 use super::magnitude;
 use crate::{Controller, Matrix};
@@ -57,6 +58,7 @@ impl Accuracy {
 
         // C·Aᵗ of either controller.
         let (mut seen, mut seen_rounded) = (exact.c.clone(), rounded.c.clone());
+        let (a, a_rounded) = (Factor::new(&exact.a), Factor::new(&rounded.a));
         let mut listed = 0;
         while n > 0 && listed < steps {
             if listed % 8 == 0 {
@@ -76,7 +78,8 @@ impl Accuracy {
             let free = &seen * &exact.x0;
             free_response = free_response.max(free.amax());
             free_error = free_error.max((&seen_rounded * &rounded.x0 - free).amax());
-            (seen, seen_rounded) = (seen * &exact.a, seen_rounded * &rounded.a);
+            seen = a.after(&seen);
+            seen_rounded = a_rounded.after(&seen_rounded);
             listed += 1;
         }
         Accuracy {

@@ -3,7 +3,7 @@
 //! Nothing here uses eigenvectors, so non-normal and defective matrices need no special case. Every
 //! test allows for its own rounding: a poor guess can only fail, never certify.
 
-use super::arithmetic::{FLUSHED, MAX_WIDE, ROUND_UP, Square, Wide, magnitude};
+use super::arithmetic::{FLUSHED, MAX_WIDE, ROUND_UP, Square, Wide, magnitude, symmetric_product};
 use super::blocks;
 use crate::Matrix;
 
@@ -28,9 +28,11 @@ impl Decay {
         let mut gap = (1.0 - radius) / 2.0;
         // A long transient, as in a delay line, does best with γ far above the radius.
         while gap > 1e-13 && best.is_none_or(|best| best.total() * gap > 1.0) {
-            match (certify(&blocks, 1.0 - gap), best) {
-                (Some(next), Some(best)) if next.total() > best.total() => break,
-                (next, _) => best = next.or(best),
+            // A larger c than this would be no improvement.
+            let useful = best.map_or(f64::INFINITY, |best| best.total() * gap);
+            match certify(&blocks, 1.0 - gap, useful) {
+                Some(next) if next.c > useful => break,
+                next => best = next.or(best),
             }
             gap /= if best.is_some() { 4.0 } else { 8.0 };
         }
@@ -46,7 +48,20 @@ impl Decay {
         let first = 1.0 / steps.clamp(16, 1 << 48) as f64;
         std::iter::successors(Some(first), |excess| Some(excess * 16.0))
             .take_while(|&excess| excess < 0.1)
-            .find_map(|excess| certify(&blocks, 1.0 + excess))
+            .find_map(|excess| certify(&blocks, 1.0 + excess, f64::INFINITY))
+    }
+
+    /// Constants for `to`, from these for the nearby matrix `from`, at almost no cost. `None` if
+    /// they would be noticeably worse, or either matrix may not be stable.
+    ///
+    /// Expanding the power gives ‖(A + Δ)ᵗ‖ ≤ c·(γ + c‖Δ‖)ᵗ.
+    pub fn perturbed(self, from: &Matrix, to: &Matrix) -> Option<Decay> {
+        if from.shape() != to.shape() {
+            return None;
+        }
+        let drift = self.c * magnitude(&(to - from)) * ROUND_UP;
+        let gamma = (self.gamma + drift).next_up();
+        (drift < 0.05 * (1.0 - self.gamma)).then_some(Decay { gamma, ..self })
     }
 
     /// A bound on ‖Aᵗ‖ for every t in `from..=to`.
@@ -114,18 +129,20 @@ impl Decay {
     fn power_norms(self, a: &Matrix) -> impl Iterator<Item = f64> {
         let n = a.nrows();
         let (unit, flushed, a_size) = (Matrix::unit(n), n as f64 * FLUSHED, magnitude(a));
-        let mut power = Matrix::identity(n, n);
-        let mut error = 0.0;
-        std::iter::repeat_with(move || {
+        let mut last: Option<Matrix> = None;
+        let mut error = 2.0 * self.c * flushed;
+        let later = std::iter::repeat_with(move || {
+            let power = last.take().map_or_else(|| a.clone(), |last| a.times(&last));
             let size = magnitude(&power);
-            let squared =
-                magnitude(&power.transpose().times(&power)) + unit * size * size + flushed;
+            let gram = symmetric_product(&power.transpose(), &power);
+            let squared = magnitude(&gram) + unit * size * size + flushed;
             let norm = (squared.sqrt() + error) * ROUND_UP;
             // Twice the error that is made, which covers this recurrence's own rounding.
             error = self.gamma * error + 2.0 * self.c * (unit * a_size * size + flushed);
-            power = a.times(&power);
+            last = Some(power);
             norm
-        })
+        });
+        std::iter::once(1.0).chain(later)
     }
 }
 
@@ -133,19 +150,20 @@ fn affordable_powers(a: &Matrix) -> usize {
     POWER_BUDGET / a.nrows().pow(3).max(1)
 }
 
-fn certify(blocks: &[Matrix], gamma: f64) -> Option<Decay> {
+/// Gives an infinite c, which is true of any matrix, as soon as c is seen to exceed `useful`.
+fn certify(blocks: &[Matrix], gamma: f64, useful: f64) -> Option<Decay> {
     // Rounded up, so that the rate that is proved, 1/scale, is at most γ.
     let scale = (1.0 / gamma).next_up();
     let mut c = 1.0f64;
     for block in blocks {
         let try_harder = || {
             if block.nrows() <= MAX_WIDE {
-                return lyapunov::<Wide>(block, scale);
+                return lyapunov::<Wide>(block, scale, useful);
             }
             let (balanced, spread) = blocks::balanced(block)?;
-            Some(lyapunov::<Matrix>(&balanced, scale)? * spread)
+            Some(lyapunov::<Matrix>(&balanced, scale, useful / spread)? * spread)
         };
-        c = c.max(lyapunov::<Matrix>(block, scale).or_else(try_harder)?);
+        c = c.max(lyapunov::<Matrix>(block, scale, useful).or_else(try_harder)?);
     }
     Some(Decay { c, gamma })
 }
@@ -153,11 +171,10 @@ fn certify(blocks: &[Matrix], gamma: f64) -> Option<Decay> {
 /// A bound on every power of F = scale·A, from a P ≥ 0 with ‖P − FᵀPF − I‖ ≤ δ < 1.
 ///
 /// Then xᵀPx never grows under F and is at least (1 − δ)|x|², so ‖Fᵗ‖² ≤ ‖P‖/(1 − δ).
-fn lyapunov<M: Square>(a: &Matrix, scale: f64) -> Option<f64> {
+fn lyapunov<M: Square>(a: &Matrix, scale: f64, useful: f64) -> Option<f64> {
     let n = a.nrows();
     let identity = || M::from_doubles(&Matrix::identity(n, n));
     let scaled = || M::from_doubles(a).scaled(scale);
-    let congruent = |p: &M, by: &M| by.transposed().times(&p.times(by));
     // Bounds the error of P ± FᵀPF: two products, two sums, and F's own rounding on either side.
     let rounding = |p: &M, by: &M| {
         16.0 * M::unit(n) * scale.max(1.0) * p.magnitude() * (1.0 + by.magnitude()).powi(2)
@@ -173,11 +190,34 @@ fn lyapunov<M: Square>(a: &Matrix, scale: f64) -> Option<f64> {
         if lost.is_nan() || lost > 0.5 {
             return None;
         }
-        p = p.plus(&congruent(&p, &power));
+        p = p.plus(&p.congruent(&power));
+        // P only grows from here.
+        if p.magnitude().sqrt() > useful {
+            return Some(f64::INFINITY);
+        }
         power = power.times(&power);
     }
     let f = scaled();
-    let residual = congruent(&p, &f).plus(&identity()).plus(&p.scaled(-1.0));
+    let residual = p.congruent(&f).plus(&identity()).plus(&p.scaled(-1.0));
     let delta = residual.magnitude() + rounding(&p, &f);
     (delta < 0.5).then(|| (p.magnitude() / (1.0 - delta)).sqrt() * ROUND_UP)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn constants_carry_over_to_a_nearby_matrix_and_to_no_other() {
+        let from = Matrix::from_row_slice(2, 2, &[0.9, 5.0, 0.0, 0.9]);
+        let decay = Decay::stable(&from, 0.9).unwrap();
+        let moved = |by: f64| &from + Matrix::from_row_slice(2, 2, &[0.0, 0.0, by, 0.0]);
+        assert_eq!(decay.perturbed(&from, &moved(0.01)), None);
+        let near = moved(1e-5);
+        let Decay { c, gamma } = decay.perturbed(&from, &near).unwrap();
+        assert!(gamma > decay.gamma);
+        for t in 0..2000 {
+            assert!(near.pow(t).singular_values().max() <= c * gamma.powi(t as i32));
+        }
+    }
 }
