@@ -104,7 +104,7 @@ impl<const N: usize> Limbs<N> {
 
     /// Reduces a value under 2q, whose top bit is `carry`.
     #[inline(always)]
-    fn below_q(self, a: &[u64; N], carry: bool) -> [u64; N] {
+    pub fn below_q(self, a: &[u64; N], carry: bool) -> [u64; N] {
         let (less, borrow) = sub(a, &self.q);
         let keep = mask(borrow & !carry);
         std::array::from_fn(|i| less[i] ^ (keep & (a[i] ^ less[i])))

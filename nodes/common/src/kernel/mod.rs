@@ -1,9 +1,11 @@
 //! Matrix-vector products mod q: lazy reduction, and no allocation after set-up.
 //!
-//! A small matrix is multiplied limb by limb. A large one is kept as residues ([`residue`]), which
-//! takes under a third of the multiplications. Both are compiled once for each [`Backend`].
+//! A small matrix is multiplied limb by limb. A large one is kept as [`digits`] where the processor
+//! has AVX-512 IFMA, and elsewhere as residues ([`residue`]), which take under a third of the
+//! multiplications.
 
-mod lanes;
+#[cfg(any(test, target_arch = "x86_64"))]
+mod digits;
 mod residue;
 #[cfg(test)]
 mod tests;
@@ -14,11 +16,13 @@ use std::sync::OnceLock;
 
 use crate::field::at_width;
 use crate::{Field, Secret};
-use lanes::{Lanes, Scalar};
-use residue::Residues;
+use residue::{ROWS, Residues};
 
 /// From this many rows and columns on, residues save more than converting to them costs.
 const RESIDUES_FROM: usize = 8;
+/// From this many entries on, in two rows or more, the same holds for digits.
+#[cfg(target_arch = "x86_64")]
+const DIGITS_FROM: usize = 12;
 
 /// An instruction set for the products. Only those that this processor has can be obtained.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +32,9 @@ pub struct Backend(Kind);
 enum Kind {
     Portable,
     #[cfg(target_arch = "x86_64")]
-    X86(x86::Extension),
+    Mulx(x86::Mulx),
+    #[cfg(target_arch = "x86_64")]
+    Ifma(x86::Ifma),
 }
 
 impl Backend {
@@ -39,10 +45,14 @@ impl Backend {
     pub fn available() -> &'static [Backend] {
         static FOUND: OnceLock<Vec<Backend>> = OnceLock::new();
         FOUND.get_or_init(|| {
-            let found = [Backend::PORTABLE].into_iter();
-            #[cfg(target_arch = "x86_64")]
-            let found = found.chain(x86::detect().map(|extension| Backend(Kind::X86(extension))));
-            found.collect()
+            let kinds = [
+                Some(Kind::Portable),
+                #[cfg(target_arch = "x86_64")]
+                x86::Mulx::detect().map(Kind::Mulx),
+                #[cfg(target_arch = "x86_64")]
+                x86::Ifma::detect().map(Kind::Ifma),
+            ];
+            kinds.into_iter().flatten().map(Backend).collect()
         })
     }
 
@@ -56,24 +66,42 @@ impl Backend {
         match self.0 {
             Kind::Portable => "portable",
             #[cfg(target_arch = "x86_64")]
-            Kind::X86(extension) => extension.name(),
+            Kind::Mulx(_) => "mulx",
+            #[cfg(target_arch = "x86_64")]
+            Kind::Ifma(_) => "ifma",
         }
     }
 
-    fn run<J: Job>(self, job: J) -> J::Output {
+    fn run(self, job: impl Job) {
         match self.0 {
-            Kind::Portable => job.run(Scalar),
+            Kind::Portable => job.run(Portable),
             #[cfg(target_arch = "x86_64")]
-            Kind::X86(extension) => extension.run(job),
+            Kind::Mulx(mulx) => mulx.run(job),
+            #[cfg(target_arch = "x86_64")]
+            Kind::Ifma(ifma) => ifma.mulx().run(job),
         }
     }
 }
 
 /// Work that is inlined into each back end, and so compiled with that back end's instructions.
 trait Job {
-    type Output;
+    fn run(self, multiplier: impl Multiplier);
+}
 
-    fn run<L: Lanes>(self, lanes: L) -> Self::Output;
+/// A back end's 64 × 64 → 128-bit multiplication.
+trait Multiplier: Copy {
+    /// [`residue::paired_sums`], never inlined, so that the sums have the registers to themselves.
+    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS];
+}
+
+#[derive(Clone, Copy)]
+struct Portable;
+
+impl Multiplier for Portable {
+    #[inline(never)]
+    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS] {
+        residue::paired_sums(block, vector)
+    }
 }
 
 /// A secret matrix, laid out to be multiplied many times.
@@ -88,17 +116,23 @@ enum Entries {
     /// Row after row.
     Lifted(Secret),
     Residues(Box<Residues>),
+    #[cfg(target_arch = "x86_64")]
+    Digits(x86::Ifma, Box<digits::Digits>),
 }
 
 impl Operator {
     /// A zero matrix. If its entries will be signed integers of `entry_bits`, it can be smaller.
     pub fn new(field: &Field, rows: usize, columns: usize, entry_bits: Option<u32>) -> Operator {
-        let entries = if rows.min(columns) < RESIDUES_FROM {
-            Entries::Lifted(field.zeros(rows * columns))
-        } else {
-            let shape = field.backend.run(AskShape);
-            let residues = Residues::new(field, shape, rows, columns, entry_bits);
-            Entries::Residues(Box::new(residues))
+        let entries = match field.backend.0 {
+            #[cfg(target_arch = "x86_64")]
+            Kind::Ifma(ifma) if rows > 1 && rows * columns >= DIGITS_FROM => {
+                let digits = digits::Digits::new(field, rows, columns, entry_bits);
+                Entries::Digits(ifma, Box::new(digits))
+            }
+            _ if rows.min(columns) >= RESIDUES_FROM => {
+                Entries::Residues(Box::new(Residues::new(field, rows, columns, entry_bits)))
+            }
+            _ => Entries::Lifted(field.zeros(rows * columns)),
         };
         Operator {
             rows,
@@ -117,6 +151,8 @@ impl Operator {
                 field.lift(entries);
             }
             Entries::Residues(residues) => residues.set_row(field, row, values),
+            #[cfg(target_arch = "x86_64")]
+            Entries::Digits(_, digits) => digits.set_row(field, row, values),
         }
     }
 
@@ -132,6 +168,8 @@ impl Operator {
                 vector,
                 out,
             }),
+            #[cfg(target_arch = "x86_64")]
+            Entries::Digits(ifma, digits) => ifma.multiply_add(field, digits, vector, out),
         }
     }
 }
@@ -149,16 +187,6 @@ pub(crate) fn multiply_add(field: &Field, matrix: &[u64], vector: &[u64], out: &
     }
 }
 
-struct AskShape;
-
-impl Job for AskShape {
-    type Output = lanes::Shape;
-
-    fn run<L: Lanes>(self, _: L) -> lanes::Shape {
-        L::SHAPE
-    }
-}
-
 struct ByLimbs<'a> {
     field: &'a Field,
     matrix: &'a [u64],
@@ -167,10 +195,8 @@ struct ByLimbs<'a> {
 }
 
 impl Job for ByLimbs<'_> {
-    type Output = ();
-
     #[inline(always)]
-    fn run<L: Lanes>(self, _: L) {
+    fn run(self, _: impl Multiplier) {
         at_width!(self.field, z => {
             let vector = z.each(self.vector);
             for (row, out) in z.each_mut(self.out).iter_mut().enumerate() {
@@ -189,10 +215,8 @@ struct ByResidues<'a> {
 }
 
 impl Job for ByResidues<'_> {
-    type Output = ();
-
     #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) {
-        at_width!(self.field, z => self.residues.multiply_add(z, lanes, self.vector, self.out))
+    fn run(self, multiplier: impl Multiplier) {
+        at_width!(self.field, z => self.residues.multiply_add(z, multiplier, self.vector, self.out))
     }
 }

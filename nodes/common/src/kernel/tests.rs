@@ -1,6 +1,6 @@
 use num_bigint::BigInt;
 
-use super::lanes::{Madd52, Vector, passes_self_test};
+use super::digits::{DIGIT_MASK, Digits, Madd52, passes_self_test};
 use super::*;
 use crate::tests::{Cases, centred, fields, limbs};
 
@@ -20,23 +20,50 @@ impl Madd52 for Model {
     }
 
     fn add(self, a: [u64; 8], b: [u64; 8]) -> [u64; 8] {
-        std::array::from_fn(|lane| a[lane].wrapping_add(b[lane]))
+        std::array::from_fn(|lane| a[lane] + b[lane])
     }
 
-    fn madd(self, [low, high]: &mut [[u64; 8]; 2], a: [u64; 8], b: [u64; 8]) {
-        const BITS: u64 = (1 << 52) - 1;
+    fn split(self, a: [u64; 8]) -> [[u64; 8]; 2] {
+        [a.map(|lane| lane & DIGIT_MASK), a.map(|lane| lane >> 52)]
+    }
+
+    /// The instructions wrap around, but the kernel must never make them.
+    fn madd(self, [mut low, mut high]: [[u64; 8]; 2], a: [u64; 8], b: u64) -> [[u64; 8]; 2] {
         for lane in 0..8 {
-            let product = u128::from(a[lane] & BITS) * u128::from(b[lane] & BITS);
-            low[lane] = low[lane].wrapping_add(product as u64 & BITS);
-            high[lane] = high[lane].wrapping_add((product >> 52) as u64);
+            let product = u128::from(a[lane] & DIGIT_MASK) * u128::from(b & DIGIT_MASK);
+            low[lane] += product as u64 & DIGIT_MASK;
+            high[lane] += (product >> 52) as u64;
         }
+        [low, high]
     }
 }
 
-/// out += matrix × vector, with the entries' signed bits if they are short.
-type Product<'a> = &'a dyn Fn(&Field, Option<u32>, &[u64], &[u64], &mut [u64]);
+/// out += matrix × vector, with the entries' signed bits if they are short. Without a back end, it
+/// runs the IFMA kernel on the model.
+fn product(
+    backend: Option<Backend>,
+    field: &Field,
+    bits: Option<u32>,
+    [matrix, vector]: [&[u64]; 2],
+    out: &mut [u64],
+) {
+    let (rows, columns) = (out.len() / field.width(), vector.len() / field.width());
+    let each_row = matrix.chunks(vector.len()).enumerate();
+    let Some(backend) = backend else {
+        let mut digits = Digits::new(field, rows, columns, bits);
+        each_row.for_each(|(row, values)| digits.set_row(field, row, values));
+        return at_width!(field, z => digits.multiply_add(z, Model, vector, out));
+    };
+    let mut field = field.clone();
+    field.backend = backend;
+    let mut operator = Operator::new(&field, rows, columns, bits);
+    each_row.for_each(|(row, values)| operator.set_row(&field, row, values));
+    operator.multiply_add(&field, vector, out);
+}
 
-fn agrees_with_the_oracle(product: Product) {
+#[test]
+fn every_back_end_and_the_modelled_ifma_kernel_agree_with_the_oracle() {
+    assert!(passes_self_test(Model));
     let mut cases = Cases::new(1);
     let sizes = [
         (1, 1),
@@ -54,7 +81,10 @@ fn agrees_with_the_oracle(product: Product) {
             let short = (0..count).map(|_| BigInt::from(cases.short(64))).collect();
             // −1 is q − 1, the largest value in the limbs: every carry and bound is at its worst.
             let largest = vec![BigInt::from(-1); count];
+            // Entries that fill two digits exactly.
+            let widest = vec![(BigInt::from(1) << 103u8) - 1; count];
             for (bits, matrix, vector) in [
+                (Some(104), widest, largest[..columns].to_vec()),
                 (
                     None,
                     cases.elements(&field, count),
@@ -66,42 +96,23 @@ fn agrees_with_the_oracle(product: Product) {
                 (Some(64), vec![&top - 1; count], largest[..columns].to_vec()),
             ] {
                 let start = cases.elements(&field, rows);
-                let mut out = limbs(&field, &start);
-                product(
-                    &field,
-                    bits,
-                    &limbs(&field, &matrix),
-                    &limbs(&field, &vector),
-                    &mut out,
-                );
                 let expected = matrix.chunks(columns).zip(&start).map(|(row, start)| {
                     let sum: BigInt = row.iter().zip(&vector).map(|(a, b)| a * b).sum();
                     centred(&field, sum + start)
                 });
-                assert_eq!(
-                    field.to_integers_vartime(&out),
-                    expected.collect::<Vec<_>>(),
-                    "{rows}×{columns}, {bits:?}, q = {}",
-                    field.modulus()
-                );
+                let expected = limbs(&field, &expected.collect::<Vec<_>>());
+                let (matrix, vector) = (limbs(&field, &matrix), limbs(&field, &vector));
+                for backend in Backend::available().iter().copied().map(Some).chain([None]) {
+                    let mut out = limbs(&field, &start);
+                    product(backend, &field, bits, [&matrix, &vector], &mut out);
+                    let q = field.modulus();
+                    assert_eq!(
+                        out, expected,
+                        "{backend:?}: {rows}×{columns}, {bits:?}, q = {q}"
+                    );
+                }
             }
         }
-    }
-}
-
-#[test]
-fn every_back_end_of_this_processor_agrees_with_the_oracle() {
-    for &backend in Backend::available() {
-        agrees_with_the_oracle(&|field, bits, matrix, vector, out| {
-            let mut field = field.clone();
-            field.backend = backend;
-            let (rows, columns) = (out.len() / field.width(), vector.len() / field.width());
-            let mut operator = Operator::new(&field, rows, columns, bits);
-            for (row, values) in matrix.chunks(vector.len()).enumerate() {
-                operator.set_row(&field, row, values);
-            }
-            operator.multiply_add(&field, vector, out);
-        });
     }
 }
 
@@ -127,23 +138,4 @@ fn back_ends_are_offered_where_the_processor_has_them() {
             .unwrap();
         }
     }
-}
-
-#[test]
-fn the_ifma_kernel_agrees_with_the_oracle_on_modelled_instructions() {
-    assert!(passes_self_test(Vector(Model)));
-    agrees_with_the_oracle(&|field, bits, matrix, vector, out| {
-        let (rows, columns) = (out.len() / field.width(), vector.len() / field.width());
-        let residues = &mut Residues::new(field, Vector::<Model>::SHAPE, rows, columns, bits);
-        for (row, values) in matrix.chunks(vector.len()).enumerate() {
-            residues.set_row(field, row, values);
-        }
-        ByResidues {
-            field,
-            residues,
-            vector,
-            out,
-        }
-        .run(Vector(Model));
-    });
 }

@@ -1,87 +1,81 @@
 //! The x86-64 back ends, chosen at run time.
 #![allow(unsafe_code)]
 
-use std::arch::x86_64::{__m512i, _mm512_add_epi64, _mm512_madd52hi_epu64, _mm512_madd52lo_epu64};
+use std::arch::x86_64::{
+    __m512i, _mm512_add_epi64, _mm512_and_si512, _mm512_madd52hi_epu64, _mm512_madd52lo_epu64,
+    _mm512_srli_epi64,
+};
 use std::mem::transmute;
 
-use super::Job;
-use super::lanes::{self, Lanes, MAX_ROWS, Madd52, Scalar, Shape, Vector};
+use super::digits::{self, DIGIT_MASK, Digits, Madd52};
+use super::residue::{self, ROWS};
+use super::{Job, Multiplier};
+use crate::Field;
+use crate::field::at_width;
 
-/// Proof that the processor has an extension: only [`detect`] makes one.
+/// Proof that the processor has BMI2 and ADX: only [`Mulx::detect`] makes one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Extension {
-    ifma: bool,
-}
+pub(super) struct Mulx(());
 
-/// The extensions that are present and compute correctly, slowest first.
-pub(super) fn detect() -> impl Iterator<Item = Extension> {
-    let mulx = is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("adx");
-    let ifma =
-        mulx && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma");
-    [(mulx, false), (ifma, true)]
-        .into_iter()
-        .filter_map(|(present, ifma)| present.then_some(Extension { ifma }))
-        .filter(|extension| extension.run(SelfTest))
-}
+/// Proof that it also has AVX-512F and IFMA: only [`Ifma::detect`] makes one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Ifma(Mulx);
 
-impl Extension {
-    pub fn name(self) -> &'static str {
-        if self.ifma { "ifma" } else { "mulx" }
+impl Mulx {
+    pub fn detect() -> Option<Mulx> {
+        (is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("adx")).then_some(Mulx(()))
     }
 
-    pub fn run<J: Job>(self, job: J) -> J::Output {
-        if self.ifma {
-            // SAFETY: `detect` found every feature that the function enables.
-            unsafe { with_ifma(job) }
-        } else {
-            // SAFETY: `detect` found every feature that the function enables.
-            unsafe { with_mulx(job) }
+    pub fn run<J: Job>(self, job: J) {
+        #[target_feature(enable = "bmi2,adx")]
+        fn run<J: Job>(mulx: Mulx, job: J) {
+            job.run(mulx)
         }
+        // SAFETY: `self` proves both features.
+        unsafe { run(self, job) }
     }
 }
 
-#[target_feature(enable = "bmi2,adx")]
-fn with_mulx<J: Job>(job: J) -> J::Output {
-    job.run(Mulx)
-}
-
-#[target_feature(enable = "bmi2,adx,avx512f,avx512ifma")]
-fn with_ifma<J: Job>(job: J) -> J::Output {
-    job.run(Vector(Ifma))
-}
-
-struct SelfTest;
-
-impl Job for SelfTest {
-    type Output = bool;
-
-    fn run<L: Lanes>(self, lanes: L) -> bool {
-        lanes::passes_self_test(lanes)
-    }
-}
-
-/// Made only in [`with_mulx`], so holding one means that the instructions exist.
-#[derive(Clone, Copy)]
-struct Mulx;
-
-impl Lanes for Mulx {
-    const SHAPE: Shape = Scalar::SHAPE;
-
+impl Multiplier for Mulx {
     #[inline(always)]
-    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS] {
+    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS] {
         #[inline(never)]
         #[target_feature(enable = "bmi2,adx")]
-        fn sums(block: &[u64], vector: &[[u64; 2]]) -> [u128; MAX_ROWS] {
-            lanes::scalar_sums(block, vector)
+        fn sums(block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS] {
+            residue::paired_sums(block, vector)
         }
         // SAFETY: `self` proves both features.
         unsafe { sums(block, vector) }
     }
 }
 
-/// Made only in [`with_ifma`], so holding one means that the instructions exist.
-#[derive(Clone, Copy)]
-struct Ifma;
+impl Ifma {
+    /// `None` also if the instructions give wrong results, as an emulator's might.
+    pub fn detect() -> Option<Ifma> {
+        #[target_feature(enable = "avx512f,avx512ifma")]
+        fn self_test(ifma: Ifma) -> bool {
+            digits::passes_self_test(ifma)
+        }
+        let present = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma");
+        let ifma = Ifma(Mulx::detect().filter(|_| present)?);
+        // SAFETY: both features were found just above.
+        unsafe { self_test(ifma) }.then_some(ifma)
+    }
+
+    pub fn mulx(self) -> Mulx {
+        self.0
+    }
+
+    /// out += matrix × vector.
+    pub fn multiply_add(self, field: &Field, matrix: &mut Digits, vector: &[u64], out: &mut [u64]) {
+        #[target_feature(enable = "bmi2,adx,avx512f,avx512ifma")]
+        fn run(ifma: Ifma, field: &Field, matrix: &mut Digits, vector: &[u64], out: &mut [u64]) {
+            at_width!(field, z => matrix.multiply_add(z, ifma, vector, out))
+        }
+        // SAFETY: `self` proves all four features.
+        unsafe { run(self, field, matrix, vector, out) }
+    }
+}
 
 impl Madd52 for Ifma {
     type Register = __m512i;
@@ -105,11 +99,21 @@ impl Madd52 for Ifma {
     }
 
     #[inline(always)]
-    fn madd(self, [low, high]: &mut [__m512i; 2], a: __m512i, b: __m512i) {
+    fn split(self, a: __m512i) -> [__m512i; 2] {
+        let mask = self.load([DIGIT_MASK; 8]);
+        // SAFETY: `self` proves AVX-512F.
+        unsafe { [_mm512_and_si512(a, mask), _mm512_srli_epi64::<52>(a)] }
+    }
+
+    #[inline(always)]
+    fn madd(self, [low, high]: [__m512i; 2], a: __m512i, b: u64) -> [__m512i; 2] {
+        let b = self.load([b; 8]);
         // SAFETY: `self` proves AVX-512 IFMA.
         unsafe {
-            *low = _mm512_madd52lo_epu64(*low, a, b);
-            *high = _mm512_madd52hi_epu64(*high, a, b);
+            [
+                _mm512_madd52lo_epu64(low, a, b),
+                _mm512_madd52hi_epu64(high, a, b),
+            ]
         }
     }
 }
