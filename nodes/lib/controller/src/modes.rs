@@ -1,6 +1,7 @@
 //! Separates a controller's integrators and unstable modes from the rest.
 
 use nalgebra::DVector;
+use splitloop_statespace::arithmetic::{inverse, product};
 
 use crate::{Controller, Matrix};
 
@@ -27,15 +28,15 @@ impl Modes {
         let radius = 1.0 - (period / SLOW).clamp(1.37e-5, 0.0137);
         let slow = projector_outside(a, radius)?;
         let count = slow.trace().round().clamp(0.0, a.nrows() as f64) as usize;
-        let basis = slow.clone().col_piv_qr().q().columns(0, count).into_owned();
+        let basis = range_of(slow.clone(), count);
         let coordinates = basis.transpose() * &slow;
 
         let fast = Controller {
-            a: a - a * &slow,
+            a: a - product(a, &slow),
             b: b - &slow * b,
             ..controller.clone()
         };
-        let steady_state = (identity - &fast.a).lu().solve(&fast.b)?;
+        let steady_state = inverse(&(identity - &fast.a))? * &fast.b;
         let slow = Controller {
             a: &coordinates * a * &basis,
             b: coordinates * b,
@@ -47,6 +48,21 @@ impl Modes {
     }
 }
 
+/// An orthonormal basis for the columns of a matrix of this rank: Gram–Schmidt, largest column first.
+fn range_of(mut rest: Matrix, rank: usize) -> Matrix {
+    let mut basis = Matrix::zeros(rest.nrows(), rank);
+    for index in 0..rank {
+        let sizes = DVector::from_fn(rest.ncols(), |column, _| rest.column(column).norm_squared());
+        let largest = rest.column(sizes.imax());
+        // Once more against the others, for what rounding has left of them.
+        let direction = (largest - &basis * basis.tr_mul(&largest)).normalize();
+        let parts = rest.tr_mul(&direction);
+        rest.ger(-1.0, &direction, &parts, 1.0);
+        basis.set_column(index, &direction);
+    }
+    basis
+}
+
 /// The projection on the modes whose eigenvalues are larger than `radius`, along the others.
 ///
 /// (A + r)⁻¹(A − r) maps the outside of the circle to the right half-plane. Newton's iteration for
@@ -54,12 +70,12 @@ impl Modes {
 fn projector_outside(a: &Matrix, radius: f64) -> Option<Matrix> {
     let identity = Matrix::identity(a.nrows(), a.nrows());
     let shift = &identity * radius;
-    let mut sign = (a + &shift).lu().solve(&(a - shift))?;
+    let mut sign = product(&inverse(&(a + &shift))?, &(a - shift));
     for _ in 0..100 {
-        let next = (sign.clone().lu().try_inverse()? + &sign) / 2.0;
+        let next = (inverse(&sign)? + &sign) / 2.0;
         let change = (&next - &sign).amax();
         sign = next;
-        if change <= 1e-7 * sign.amax() && (&sign * &sign - &identity).amax() < 1e-3 {
+        if change <= 1e-7 * sign.amax() && (product(&sign, &sign) - &identity).amax() < 1e-3 {
             return Some((sign + identity) / 2.0);
         }
     }

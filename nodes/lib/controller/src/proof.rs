@@ -8,7 +8,7 @@ use crate::controller::row_after_row;
 use crate::format::{FormatSearch, whole_bits};
 use crate::modes::Modes;
 use crate::overflow::Overflow;
-use crate::rounded::{Exact, JUDGED_STEPS, Rounded};
+use crate::rounded::{Exact, JUDGED_STEPS, LARGE, Rounded};
 use crate::running::{Form, Gain, Running};
 use crate::settling::steps_to_settle;
 use crate::specs::{DEFAULT_HORIZON, MAX_HORIZON};
@@ -71,7 +71,7 @@ impl Proof {
             let cause = format!("the sizes stay while it runs: {dims}");
             return Err(ParamError::new("controller", cause));
         }
-        let mut exact = Exact::new(&design, self.exact.horizon);
+        let mut exact = self.exact.retuned(&design);
         let mut no_anti_windup = None;
         if !matches!(form, Form::Bare) {
             exact.modes = split_if_slow(&design, &exact);
@@ -185,7 +185,7 @@ impl Proof {
         // The error halves with each bit, give or take how the gains themselves happen to round.
         let missing_bits = self.rounded.accuracy.missing_bits().ceil();
         let guess = (f64::from(self.rounded.fraction_bits) + missing_bits).clamp(1.0, 126.0) as u32;
-        let is_large = exact.controller.a.nrows() > 64;
+        let is_large = exact.controller.a.nrows() > LARGE;
         let spread = if is_large { 0 } else { 3 };
         (guess.saturating_sub(spread).max(1)..=guess + 2 + 4 * spread).find_map(fit)
     }

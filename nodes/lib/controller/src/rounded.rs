@@ -1,5 +1,7 @@
 //! A controller rounded to ℓ fraction bits, and what can be proved of its A.
 
+use std::sync::OnceLock;
+
 use crate::analysis::radius::{STABLE_BELOW, UNSTABLE_ABOVE};
 use crate::modes::Modes;
 use crate::running::Gain;
@@ -7,6 +9,9 @@ use crate::{Accuracy, Controller, Decay, Design, Matrix};
 
 /// The length of run for which the precision is judged.
 pub(crate) const JUDGED_STEPS: u64 = 10_000;
+
+/// With more states than this, one rounding's certificate is reused for the others.
+pub(crate) const LARGE: usize = 64;
 
 /// A controller as the user gave it.
 #[derive(Clone)]
@@ -18,6 +23,8 @@ pub(crate) struct Exact {
     /// Only where anti-windup or the time to settle calls for them.
     pub modes: Option<Modes>,
     pub anti_windup: Option<Gain>,
+    /// For a large A: the first rounding of it that was certified.
+    certified: OnceLock<(Matrix, Decay)>,
 }
 
 /// The same controller with its gains rounded.
@@ -38,6 +45,21 @@ impl Exact {
             horizon,
             modes: None,
             anti_windup: None,
+            certified: OnceLock::new(),
+        }
+    }
+
+    /// For a retune. What is known of A is kept if A stays.
+    pub fn retuned(&self, design: &Design) -> Exact {
+        if design.controller.a != self.controller.a {
+            return Exact::new(design, self.horizon);
+        }
+        Exact {
+            controller: design.controller.clone(),
+            modes: None,
+            anti_windup: None,
+            certified: self.certified.clone(),
+            ..*self
         }
     }
 
@@ -47,7 +69,7 @@ impl Exact {
 
     pub fn round(&self, fraction_bits: u32) -> Rounded {
         let controller = self.controller.rounded(fraction_bits);
-        let decay = certify(&controller.a, self.radius, self.horizon);
+        let decay = self.certify(&controller.a);
         Rounded {
             accuracy: self.accuracy(&controller, fraction_bits, decay, JUDGED_STEPS),
             controller,
@@ -83,6 +105,18 @@ impl Exact {
             accuracy.fixed += predict(&noise, &noise).fixed * 4.0 / factor;
         }
         accuracy
+    }
+
+    fn certify(&self, a: &Matrix) -> Option<Decay> {
+        let known = self.certified.get();
+        if let Some(decay) = known.and_then(|(near, decay)| decay.perturbed(near, a)) {
+            return Some(decay);
+        }
+        let decay = certify(a, self.radius, self.horizon)?;
+        if a.nrows() > LARGE {
+            self.certified.get_or_init(|| (a.clone(), decay));
+        }
+        Some(decay)
     }
 }
 

@@ -3,6 +3,7 @@
 //! Doubles serve most controllers. Powers of a defective or badly scaled matrix, such as a filter in
 //! companion form or a double integrator, need more digits than they have.
 
+mod inverse;
 mod product;
 
 use nalgebra::DMatrix;
@@ -10,6 +11,7 @@ use num_bigint::BigInt;
 use num_traits::{Float, ToPrimitive, Zero};
 
 use crate::Matrix;
+pub use inverse::inverse;
 pub use product::{Factor, product, symmetric_product};
 
 /// The largest matrix that is worth taking to [`Wide`], which is a thousand times slower.

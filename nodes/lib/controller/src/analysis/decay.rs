@@ -13,7 +13,9 @@ const POWER_BUDGET: usize = 2_000_000_000;
 /// ‖Aᵗ‖₂ ≤ c·γᵗ for every t ≥ 0. For a matrix with integrators γ is 1, or just above it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Decay {
+    /// How far the state can grow at first. It is at least 1.
     pub c: f64,
+    /// The factor by which the bound changes at each step.
     pub gamma: f64,
 }
 
