@@ -122,6 +122,14 @@ pub(crate) fn mask(condition: bool) -> u64 {
     black_box(u64::from(condition).wrapping_neg())
 }
 
+/// `count` bits of a number, from bit `first` up. Those past its limbs are zero.
+#[inline(always)]
+pub(crate) fn bits_at(limbs: &[u64], first: usize, count: usize) -> u64 {
+    let limb = |index: usize| u128::from(*limbs.get(index).unwrap_or(&0));
+    let both = limb(first / 64 + 1) << 64 | limb(first / 64);
+    (both >> (first % 64)) as u64 & ((1 << count) - 1)
+}
+
 /// −1/odd mod 2⁶⁴. Each Newton step doubles the three bits that `odd` starts out right in.
 pub(crate) fn negated_inverse(odd: u64) -> u64 {
     let refine = |x: u64, _| x.wrapping_mul(2u64.wrapping_sub(odd.wrapping_mul(x)));

@@ -5,11 +5,10 @@
 
 use num_bigint::BigInt;
 
-use crate::field::limbs::{Limbs, MAX_WIDTH};
+use super::lanes::LANES;
+use crate::field::limbs::{self, Limbs, MAX_WIDTH};
 use crate::{Dims, Field, Secret};
 
-/// The rows in a block.
-const LANES: usize = 8;
 const BITS: usize = 52;
 pub(super) const DIGIT_MASK: u64 = (1 << BITS) - 1;
 const MAX_DIGITS: usize = digits_of(MAX_WIDTH);
@@ -215,9 +214,7 @@ fn add_multiple<M: Madd52>(simd: M, sums: &mut [M::Register], factor: M::Registe
 
 #[inline(always)]
 fn digit(limbs: &[u64], place: usize) -> u64 {
-    let limb = |index: usize| u128::from(*limbs.get(index).unwrap_or(&0));
-    let (index, shift) = (BITS * place / 64, BITS * place % 64);
-    ((limb(index + 1) << 64 | limb(index)) >> shift) as u64 & DIGIT_MASK
+    limbs::bits_at(limbs, BITS * place, BITS)
 }
 
 #[inline(always)]

@@ -1,11 +1,11 @@
 //! Matrix-vector products mod q: lazy reduction, and no allocation after set-up.
 //!
 //! A small matrix is multiplied limb by limb. A large one is kept as [`digits`] where the processor
-//! has AVX-512 IFMA, and elsewhere as residues ([`residue`]), which take under a third of the
-//! multiplications.
+//! has AVX-512 IFMA, and elsewhere as residues ([`residue`]).
 
 #[cfg(any(test, target_arch = "x86_64"))]
 mod digits;
+mod lanes;
 mod residue;
 #[cfg(test)]
 mod tests;
@@ -16,7 +16,8 @@ use std::sync::OnceLock;
 
 use crate::field::at_width;
 use crate::{Field, Secret};
-use residue::{ROWS, Residues};
+use lanes::{Multiplier, Portable};
+use residue::Residues;
 
 /// From this many rows and columns on, residues save more than converting to them costs.
 const RESIDUES_FROM: usize = 8;
@@ -61,7 +62,7 @@ impl Backend {
         *Backend::available().last().unwrap_or(&Backend::PORTABLE)
     }
 
-    /// `portable`, `mulx` or `ifma`.
+    /// `portable`, `mulx` (MULX and AVX2) or `ifma` (AVX-512 IFMA as well).
     pub fn name(self) -> &'static str {
         match self.0 {
             Kind::Portable => "portable",
@@ -86,22 +87,6 @@ impl Backend {
 /// Work that is inlined into each back end, and so compiled with that back end's instructions.
 trait Job {
     fn run(self, multiplier: impl Multiplier);
-}
-
-/// A back end's 64 × 64 → 128-bit multiplication.
-trait Multiplier: Copy {
-    /// [`residue::paired_sums`], never inlined, so that the sums have the registers to themselves.
-    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS];
-}
-
-#[derive(Clone, Copy)]
-struct Portable;
-
-impl Multiplier for Portable {
-    #[inline(never)]
-    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS] {
-        residue::paired_sums(block, vector)
-    }
 }
 
 /// A secret matrix, laid out to be multiplied many times.
@@ -150,7 +135,12 @@ impl Operator {
                 entries.copy_from_slice(values);
                 field.lift(entries);
             }
-            Entries::Residues(residues) => residues.set_row(field, row, values),
+            Entries::Residues(residues) => self.backend.run(SetResidues {
+                field,
+                residues,
+                row,
+                values,
+            }),
             #[cfg(target_arch = "x86_64")]
             Entries::Digits(_, digits) => digits.set_row(field, row, values),
         }
@@ -204,6 +194,20 @@ impl Job for ByLimbs<'_> {
                 *out = z.add(out, &z.dot(row, vector));
             }
         })
+    }
+}
+
+struct SetResidues<'a> {
+    field: &'a Field,
+    residues: &'a mut Residues,
+    row: usize,
+    values: &'a [u64],
+}
+
+impl Job for SetResidues<'_> {
+    #[inline(always)]
+    fn run(self, multiplier: impl Multiplier) {
+        at_width!(self.field, z => self.residues.set_row(z, multiplier, self.row, self.values))
     }
 }
 

@@ -72,7 +72,8 @@ fn every_back_end_and_the_modelled_ifma_kernel_agree_with_the_oracle() {
         (12, 12),
         (13, 17),
         (21, 128),
-        (12, 2048),
+        (9, 511),
+        (9, 2048),
     ];
     for field in fields() {
         let top = BigInt::from(1) << 63u8;
@@ -122,7 +123,10 @@ fn every_back_end_and_the_modelled_ifma_kernel_agree_with_the_oracle() {
 fn back_ends_are_offered_where_the_processor_has_them() {
     use std::io::Write;
     for (name, present) in [
-        ("mulx", is_x86_feature_detected!("adx")),
+        (
+            "mulx",
+            is_x86_feature_detected!("adx") && is_x86_feature_detected!("avx2"),
+        ),
         ("ifma", is_x86_feature_detected!("avx512ifma")),
     ] {
         assert_eq!(

@@ -2,18 +2,19 @@
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::{
-    __m512i, _mm512_add_epi64, _mm512_and_si512, _mm512_madd52hi_epu64, _mm512_madd52lo_epu64,
-    _mm512_srli_epi64,
+    __m256i, __m512i, _mm256_add_epi64, _mm256_mul_epu32, _mm256_set1_epi32, _mm256_set1_epi64x,
+    _mm256_srli_epi64, _mm512_add_epi64, _mm512_and_si512, _mm512_madd52hi_epu64,
+    _mm512_madd52lo_epu64, _mm512_srli_epi64,
 };
 use std::mem::transmute;
 
+use super::Job;
 use super::digits::{self, DIGIT_MASK, Digits, Madd52};
-use super::residue::{self, ROWS};
-use super::{Job, Multiplier};
+use super::lanes::{LANES, Lanes, Multiplier};
 use crate::Field;
 use crate::field::at_width;
 
-/// Proof that the processor has BMI2 and ADX: only [`Mulx::detect`] makes one.
+/// Proof that the processor has BMI2, ADX and AVX2: only [`Mulx::detect`] makes one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Mulx(());
 
@@ -23,30 +24,77 @@ pub(super) struct Ifma(Mulx);
 
 impl Mulx {
     pub fn detect() -> Option<Mulx> {
-        (is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("adx")).then_some(Mulx(()))
+        let has_mulx = is_x86_feature_detected!("bmi2") && is_x86_feature_detected!("adx");
+        (has_mulx && is_x86_feature_detected!("avx2")).then_some(Mulx(()))
     }
 
     pub fn run<J: Job>(self, job: J) {
-        #[target_feature(enable = "bmi2,adx")]
+        #[target_feature(enable = "bmi2,adx,avx2")]
         fn run<J: Job>(mulx: Mulx, job: J) {
             job.run(mulx)
         }
-        // SAFETY: `self` proves both features.
+        // SAFETY: `self` proves all three features.
         unsafe { run(self, job) }
     }
 }
 
 impl Multiplier for Mulx {
     #[inline(always)]
-    fn paired_sums(self, block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS] {
-        #[inline(never)]
-        #[target_feature(enable = "bmi2,adx")]
-        fn sums(block: &[u64], vector: &[[u64; 2]]) -> [u128; ROWS] {
-            residue::paired_sums(block, vector)
+    fn paired_sums(self, entries: &[Lanes], vector: &[u64]) -> Lanes {
+        let mut sums = to_registers([0; LANES]);
+        for (&entries, &element) in entries.iter().zip(vector) {
+            for (sum, entries) in sums.iter_mut().zip(to_registers(entries)) {
+                // SAFETY: `self` proves AVX2.
+                unsafe {
+                    let both = _mm256_add_epi64(entries, _mm256_set1_epi64x(element as i64));
+                    let product = _mm256_mul_epu32(both, _mm256_srli_epi64::<32>(both));
+                    *sum = _mm256_add_epi64(*sum, product);
+                }
+            }
         }
-        // SAFETY: `self` proves both features.
-        unsafe { sums(block, vector) }
+        to_lanes(sums)
     }
+
+    #[inline(always)]
+    fn weighted_sum(self, start: u64, terms: &[Lanes], weights: &[u32]) -> Lanes {
+        let mut sums = to_registers([start; LANES]);
+        for (&terms, &weight) in terms.iter().zip(weights) {
+            for (sum, terms) in sums.iter_mut().zip(to_registers(terms)) {
+                // SAFETY: `self` proves AVX2.
+                unsafe {
+                    let product = _mm256_mul_epu32(terms, _mm256_set1_epi32(weight as i32));
+                    *sum = _mm256_add_epi64(*sum, product);
+                }
+            }
+        }
+        to_lanes(sums)
+    }
+
+    #[inline(always)]
+    fn reduce(self, sums: Lanes, modulus: u32, negated_inverse: u32) -> Lanes {
+        let mut sums = to_registers(sums);
+        for sum in &mut sums {
+            // SAFETY: `self` proves AVX2.
+            unsafe {
+                let factor = _mm256_mul_epu32(*sum, _mm256_set1_epi32(negated_inverse as i32));
+                let multiple = _mm256_mul_epu32(factor, _mm256_set1_epi32(modulus as i32));
+                *sum = _mm256_srli_epi64::<32>(_mm256_add_epi64(*sum, multiple));
+            }
+        }
+        to_lanes(sums)
+    }
+}
+
+#[inline(always)]
+fn to_registers(lanes: Lanes) -> [__m256i; 2] {
+    // SAFETY: both types are 64 bytes, with every bit pattern valid.
+    unsafe { transmute(lanes) }
+}
+
+#[inline(always)]
+fn to_lanes(registers: [__m256i; 2]) -> Lanes {
+    // SAFETY: both types are 64 bytes, with every bit pattern valid.
+    unsafe { transmute(registers) }
 }
 
 impl Ifma {
