@@ -1,40 +1,14 @@
 //! No step allocates, in any node.
-#![allow(unsafe_code)]
 
 mod support;
 
-use std::alloc::{self, GlobalAlloc, Layout};
-use std::cell::Cell;
 use std::time::Duration;
 
 use splitloop_common::{Dims, Format, Loopback, Program, Protocol};
 use support::System;
 
-thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
-
-struct Counting;
-
-// SAFETY: every call is passed on unchanged to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller keeps the same contract.
-        unsafe { alloc::System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the memory came from `alloc` above.
-        unsafe { alloc::System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-fn allocations_in(work: impl FnOnce()) -> usize {
-    let before = ALLOCATIONS.get();
-    work();
-    ALLOCATIONS.get() - before
+fn allocations_in(work: impl FnOnce()) -> u64 {
+    allocation_counter::measure(work).count_total
 }
 
 /// The pendulum's sizes, and sizes that take the other kernel and larger frames.
