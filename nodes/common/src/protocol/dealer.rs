@@ -91,13 +91,9 @@ impl Dealer {
     pub fn begin(&self, revision: u32, program: &Program) -> Sharing {
         let (format, dims) = (&self.setup.format, self.setup.dims);
         let (field, rows) = (format.field(), self.setup.lengths().rows);
-        let last_row = Label::Row {
-            revision,
-            row: rows - 1,
-        };
-        let first_key = self.seeds.party0.elements(field, last_row, dims.states);
+        let last_row = self.seeds.party0.row(&self.setup, revision, rows - 1);
         let mut keys = [field.zeros(dims.states), self.second_key(revision)];
-        field.sub(&mut keys[0], &first_key);
+        field.sub(&mut keys[0], &last_row[..dims.states * field.width()]);
         keys.iter_mut().for_each(|key| field.lift(key));
         let bits = Some(format.total_bits());
         let gains = || Operator::new(field, dims.rows(), dims.columns(), bits);
@@ -115,10 +111,7 @@ impl Dealer {
     /// The index of a controller's next row, and each party's share of it.
     pub fn share_row(&self, sharing: &mut Sharing) -> (usize, [Secret; 2]) {
         let (field, revision, row) = (self.setup.format.field(), sharing.revision, sharing.shared);
-        let party0_row = |row| {
-            let label = Label::Row { revision, row };
-            (self.seeds.party0).elements(field, label, self.setup.dims.columns())
-        };
+        let party0_row = |row| self.seeds.party0.row(&self.setup, revision, row);
         let first = party0_row(row);
         let mut second = field.zeros(self.setup.dims.columns());
         if row < self.setup.dims.rows() {

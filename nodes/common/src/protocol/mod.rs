@@ -11,6 +11,7 @@ mod paper;
 mod pipelined;
 mod seed;
 mod setup;
+mod short;
 
 pub(crate) use dealer::{Dealer, Sharing};
 pub(crate) use evaluator::{Evaluator, Turn};

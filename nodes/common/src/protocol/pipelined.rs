@@ -4,18 +4,27 @@
 use super::evaluator::{Evaluator, Turn};
 use super::lab::Tampering;
 use super::setup::{Row, Setup};
-use crate::Secret;
+use super::short;
 use crate::kernel::{self, Operator};
+use crate::{Field, Secret};
 
 /// A party's share of one revision, cut so that only D's product waits for the measurement.
 struct Share {
     /// [A B]ᵢ and, under the tamper check, aᵢ and wᵢ.
-    state: Operator,
+    state: Block,
     /// Cᵢ and Dᵢ, each with its part of Hᵢ under the tamper check.
-    c: Operator,
-    d: Operator,
+    c: Block,
+    d: Block,
     /// rᵢ, lifted.
     key: Secret,
+}
+
+/// Rows of a share of Φ, which may be short, followed by rows for tags, which never are.
+struct Block {
+    gains: Operator,
+    gain_rows: usize,
+    gain_bits: Option<u32>,
+    tags: Operator,
 }
 
 pub(super) struct Party {
@@ -35,13 +44,47 @@ pub(super) struct Party {
     n: usize,
 }
 
+impl Block {
+    fn new(setup: &Setup, gain_rows: usize, rows: usize, columns: usize) -> Block {
+        let (field, gain_bits) = (setup.format.field(), setup.share_bits());
+        Block {
+            gains: Operator::new(field, gain_rows, columns, gain_bits),
+            gain_rows,
+            gain_bits,
+            tags: Operator::new(field, rows - gain_rows, columns, None),
+        }
+    }
+
+    fn set_row(&mut self, field: &Field, row: usize, values: &[u64]) {
+        match (row.checked_sub(self.gain_rows), self.gain_bits) {
+            (Some(tag_row), _) => self.tags.set_row(field, tag_row, values),
+            (None, Some(bits)) => {
+                (self.gains).set_row(field, row, &short::wrap(field, bits, values))
+            }
+            (None, None) => self.gains.set_row(field, row, values),
+        }
+    }
+
+    /// out += self × vector.
+    fn multiply_add(&mut self, field: &Field, vector: &[u64], out: &mut [u64]) {
+        let (products, tags) = out.split_at_mut(self.gain_rows * field.width());
+        self.gains.multiply_add(field, vector, products);
+        self.tags.multiply_add(field, vector, tags);
+    }
+}
+
 impl Share {
     fn new(setup: &Setup) -> Share {
         let (field, dims, lengths) = (setup.format.field(), setup.dims, setup.lengths());
         Share {
-            state: Operator::new(field, lengths.deal - lengths.reply, dims.columns(), None),
-            c: Operator::new(field, lengths.reply, dims.states, None),
-            d: Operator::new(field, lengths.reply, dims.measurements, None),
+            state: Block::new(
+                setup,
+                dims.states,
+                lengths.deal - lengths.reply,
+                dims.columns(),
+            ),
+            c: Block::new(setup, dims.commands, lengths.reply, dims.states),
+            d: Block::new(setup, dims.commands, lengths.reply, dims.measurements),
             key: field.zeros(dims.states),
         }
     }

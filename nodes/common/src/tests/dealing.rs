@@ -144,3 +144,33 @@ fn seeds_come_from_the_operating_system_and_not_from_the_nodes_generator() {
     let distinct: std::collections::HashSet<_> = all.iter().flatten().map(|s| s.bytes()).collect();
     assert_eq!(distinct.len(), 6);
 }
+
+/// A short share of H gives away the ratios of the gains, and a short share of a deal gives away D.
+#[test]
+fn only_the_shares_of_the_gains_are_short() {
+    let mut dealing = TwoRevisions::new();
+    let longest = |rows: &[Vec<BigInt>]| rows.iter().flatten().map(BigInt::bits).max().unwrap();
+    let [old, new] = dealing.rows.clone();
+    assert!((150..=155).contains(&longest(&[&old[..2], &new[..2]].concat())));
+
+    let setup = Setup::of(&dealing.programs[0], Protocol::Pipelined, true);
+    for row in 2..setup.lengths().rows {
+        let values = dealing.dealer.seeds().party0.row(&setup, 1, row);
+        assert!(longest(&[dealing.field.to_integers_vartime(&values)]) > 230);
+    }
+    assert!(dealing.deal(1, 0)[0].iter().all(|value| value.bits() > 230));
+}
+
+#[test]
+fn a_short_share_has_at_least_91_bits_more_than_a_gain() {
+    for (k, lambda, modulus_bits, expected) in [
+        (64, 80, 256, Some(156)),
+        (64, 128, 384, Some(193)),
+        (32, 40, 128, Some(124)),
+        (48, 40, 128, None),
+    ] {
+        let format = Format::new(k, 20, lambda, Modulus::with_bits(modulus_bits).unwrap());
+        let setup = Setup::new(format.unwrap(), SCALAR, Protocol::Pipelined, true);
+        assert_eq!(setup.share_bits(), expected);
+    }
+}

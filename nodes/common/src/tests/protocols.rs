@@ -27,6 +27,8 @@ fn formats() -> Vec<Format> {
         (24, 12, 40, 128),
         (128, 70, 80, 512),
         (48, 20, 60, 200),
+        // Too small a modulus for short shares.
+        (40, 20, 20, 128),
     ];
     let format =
         |(k, l, lambda, bits)| Format::new(k, l, lambda, Modulus::with_bits(bits).unwrap());

@@ -181,11 +181,10 @@ impl Computation {
         if now < staging.resume_at {
             return;
         }
-        let (field, lengths) = (self.setup.format.field(), self.setup.lengths());
+        let lengths = self.setup.lengths();
         let (revision, end) = (staging.revision, staging.rows + SLICE / lengths.row);
         for row in staging.rows..end.min(lengths.rows) {
-            let values = seed.elements(field, Label::Row { revision, row }, lengths.row);
-            evaluator.stage_row(row, &values);
+            evaluator.stage_row(row, &seed.row(&self.setup, revision, row));
             staging.rows += 1;
         }
         staging.resume_at = now + SLICE_PAUSE;
