@@ -95,17 +95,17 @@ def library_source(name: str, path: Path) -> Source:
     if path.parent.suffix == ".libs":
         licence, holders = GRAFTED.get(re.split("[-.]", name)[0], ("terms unknown", ""))
         return Source(name, licence, path.parent, [], holders)
-    if shares := in_prefixes(f"share/{package}"):
-        manifests = shares[0].glob("package.xml")
+    terms = []
+    for share in in_prefixes(f"share/{package}"):
+        manifests = share.glob("package.xml")
         terms = [tag.text or "" for file in manifests for tag in ElementTree.parse(file).iter("license")]
-        files = licence_files(shares[0].iterdir()) or wheel_licences(package)
-        return Source(
-            package, ", ".join(terms) or "see its folder", files[0].parent if files else path, files
-        )
+        if files := licence_files(share.iterdir()) or wheel_licences(package):
+            return Source(package, ", ".join(terms) or "see its folder", files[0].parent, files)
     if owner := debian_package(path):
         home = Path("/usr/share/doc", owner)
-        return Source(owner, "see its folder", home, licence_files([home / "copyright"]))
-    return Source(name, "terms unknown", path.parent, [])
+        if files := licence_files([home / "copyright"]):
+            return Source(owner, ", ".join(terms) or "see its folder", home, files)
+    return Source(package, ", ".join(terms) or "terms unknown", path.parent, [])
 
 
 def wheel_licences(package: str) -> list[Path]:

@@ -110,7 +110,7 @@ def check_info_and_play(ros2, processes, observe, domain, bag):
     assert player.wait() == 0
     played.wait_for(lambda sample: sample.step == steps[-1], "the last step")
     # The player may have matched the observer only after it began.
-    assert [sample.step for sample in played.messages] == steps[played.messages[0].step :]
+    assert [sample.step for sample in played.messages] == steps[-len(played.messages) :]
     assert len(played.messages) > len(steps) / 2
 
 
@@ -193,7 +193,8 @@ def test_lab_and_parties_launch_from_their_bundles_and_record(
         stop(party, [f"party{index}"])
 
     bag = tmp_path / "run/bag"
-    assert recorded_steps(bag) == list(range(400))
+    # In lockstep a sample is repeated until it is answered.
+    assert list(dict.fromkeys(recorded_steps(bag))) == list(range(400))
     summary = json.loads(splitloop("report", bag, "--json", "--out", tmp_path / "report.html").stdout)
     assert (summary["steps"], summary["balanced"]) == (400, True)
     check_info_and_play(ros2, processes, observe, domains.claim(), bag)

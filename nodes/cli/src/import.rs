@@ -71,7 +71,9 @@ pub fn run(args: Args) -> Result<()> {
         eprintln!("{label:<10}{line}");
     }
     print_notes("note", &file.notes);
-    let checked = Design::from_params(&file.params).and_then(Design::check).map_err(|error| file.locate(error))?;
+    let checked = Design::from_params(&file.params)
+        .and_then(Design::check)
+        .map_err(|error| file.locate(error))?;
     print_notes("warning", checked.warnings());
     if checked.closed_loop().is_none() {
         eprintln!(

@@ -56,7 +56,7 @@ fn enter(args: &Args) -> Result<String> {
     let script = remember(&settings)? + &assign(settings)?;
     stop_daemons(&domains);
     eprintln!(
-        "This shell is in ROS domain {}, {}. To undo that, run the same line with --leave in place of any arguments.",
+        "This shell is in ROS domain {}, {}. The option --leave undoes that.",
         domains[0],
         protection.describe()
     );

@@ -7,7 +7,7 @@ use std::process;
 use std::sync::mpsc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use futures::{FutureExt, Stream, StreamExt};
 use r2r::rosgraph_msgs::msg::Clock;
 use r2r::{QosProfile, WrappedServiceTypeSupport, WrappedTypesupport};
@@ -17,7 +17,7 @@ use crate::args::Args;
 use crate::context::{self, Placement};
 use crate::diagnostics::{self, Diagnostics};
 use crate::logger::LogWriter;
-use crate::security::{self, Protection};
+use crate::security::{self, ListedTopics, Protection};
 use crate::settings::{self, CommonSettings, Startup};
 use crate::threads::Drain;
 use crate::{Level, Logger, Publisher, Shutdown, Spinning, Status, environment, parameters, table};
@@ -36,6 +36,7 @@ pub struct Node {
     log_writer: LogWriter,
     inner: r2r::Node,
     protection: Protection,
+    listed_topics: Option<ListedTopics>,
     /// Whether `use_sim_time` is set and nothing follows `/clock` yet.
     sim_time_unused: bool,
     full_name: String,
@@ -156,6 +157,7 @@ impl Node {
         &mut self,
         topic: &str,
     ) -> Result<Publisher<T>> {
+        self.check_listed("advertise the topic", topic)?;
         let publisher = self.inner.create_publisher(topic, DEEP);
         let publisher = publisher.with_context(|| self.refusal("advertise the topic", topic))?;
         Ok(Publisher::new(publisher, topic, self.logger()))
@@ -188,6 +190,7 @@ impl Node {
         qos: QosProfile,
         callback: impl FnMut(T) + Send + 'static,
     ) -> Result<()> {
+        self.check_listed("subscribe to", topic)?;
         let messages = (self.inner.subscribe(topic, qos))
             .with_context(|| self.refusal("subscribe to", topic))?;
         self.drain(messages, callback);
@@ -334,6 +337,11 @@ impl Node {
         shutdown: Option<Shutdown>,
     ) -> Result<Node> {
         let mut inner = context::create_node(args, placement)?;
+        let is_checked = placement.protection == Protection::Enforce && args.remaps.is_empty();
+        let keystore = security::find_keystore(placement.keystore)
+            .ok()
+            .filter(|_| is_checked);
+        let listed_topics = keystore.and_then(|path| ListedTopics::read(&path, placement.enclave));
         let is_observer = shutdown.is_none();
         let (logger, log_writer) = Logger::start(&mut inner, args.rosout() && !is_observer)?;
         Ok(Node {
@@ -342,6 +350,7 @@ impl Node {
             on_set: Box::new(|_, _, _| Ok(())),
             full_name: inner.fully_qualified_name()?,
             protection: placement.protection,
+            listed_topics,
             sim_time_unused: false,
             logger,
             log_writer,
@@ -381,6 +390,16 @@ impl Node {
             .with("domain", domain)
             .with("security", self.protection);
         self.diagnostics(move || vec![status.clone()]);
+    }
+
+    /// The middleware would refuse too, but with a screenful of errors of its own.
+    fn check_listed(&self, action: &str, topic: &str) -> Result<()> {
+        let may_allow = self
+            .listed_topics
+            .as_ref()
+            .is_none_or(|listed| listed.may_allow(topic));
+        ensure!(may_allow, self.refusal(action, topic));
+        Ok(())
     }
 
     /// rcl does not say why it refuses, and under SROS 2 the cause is nearly always a permission.

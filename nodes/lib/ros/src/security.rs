@@ -145,6 +145,36 @@ impl fmt::Display for Mode {
     }
 }
 
+/// An enclave's permissions, where they name each of their topics in full.
+pub(crate) struct ListedTopics(String);
+
+impl ListedTopics {
+    /// `None` if they cannot be read, or have wildcards for topics.
+    pub fn read(keystore: &Path, enclave: &str) -> Option<ListedTopics> {
+        let path = enclave_folder(keystore, enclave).join("permissions.p7s");
+        let text = fs::read_to_string(path).ok()?;
+        let mut names = text
+            .split("<topic>")
+            .skip(1)
+            .filter_map(|rest| rest.split('<').next());
+        let is_service = |name: &str| name.starts_with("rq/") || name.starts_with("rr/");
+        let has_wildcard = names.any(|name| !is_service(name) && name.contains(['*', '?', '[']));
+        (!has_wildcard).then_some(ListedTopics(text))
+    }
+
+    /// False only if the topic is certainly not allowed, in any namespace.
+    pub fn may_allow(&self, topic: &str) -> bool {
+        let last_part = topic.rsplit('/').next().unwrap_or(topic);
+        self.0.contains(&format!("/{last_part}"))
+    }
+}
+
+fn enclave_folder(keystore: &Path, enclave: &str) -> PathBuf {
+    keystore
+        .join("enclaves")
+        .join(enclave.trim_start_matches('/'))
+}
+
 /// `ROS_SECURITY_KEYSTORE`, or else `fallback`.
 pub(crate) fn find_keystore(fallback: Option<&Path>) -> Result<PathBuf> {
     let chosen = variable("ROS_SECURITY_KEYSTORE").map(PathBuf::from);
@@ -158,10 +188,8 @@ pub(crate) fn find_keystore(fallback: Option<&Path>) -> Result<PathBuf> {
 
 /// The environment for SROS 2, once the enclave is seen to fit.
 pub(crate) fn enforce(keystore: &Path, enclave: &str, domain: u32) -> Result<Environment> {
-    let folder = keystore
-        .join("enclaves")
-        .join(enclave.trim_start_matches('/'));
-    check_enclave(&folder, domain).with_context(|| format!("enclave {enclave}"))?;
+    check_enclave(&enclave_folder(keystore, enclave), domain)
+        .with_context(|| format!("enclave {enclave}"))?;
     Ok(vec![
         ("ROS_SECURITY_ENABLE", Some("true".into())),
         ("ROS_SECURITY_STRATEGY", Some("Enforce".into())),
@@ -272,6 +300,20 @@ mod tests {
         let named = "unprotected:rmw_zenoh_cpp";
         assert_eq!(zenoh(named, false), Some(Protection::Unprotected));
         assert_eq!(zenoh(named, true), None);
+    }
+
+    #[test]
+    fn a_topic_is_ruled_out_only_by_permissions_with_no_wildcard() {
+        let keystore = tempfile::tempdir().unwrap();
+        let folder = enclave_folder(keystore.path(), "/client");
+        fs::create_dir_all(&folder).unwrap();
+        let read = |topics: &str| {
+            fs::write(folder.join("permissions.p7s"), topics).unwrap();
+            ListedTopics::read(keystore.path(), "/client")
+        };
+        let listed = read("<topic>rt/encoders</topic><topic>rr/client/*</topic>").unwrap();
+        assert!(listed.may_allow("encoders") && !listed.may_allow("~/transition_event"));
+        assert!(read("<topic>rt/client/*</topic>").is_none());
     }
 
     #[test]
