@@ -58,3 +58,8 @@ def test_a_limit_clips_the_commands_and_winds_nothing_up(tmp_path):
     (design := tmp_path / "pi.m").write_text("A = 1; B = 0.05; C = -2; D = -1; Ts = 0.05")
     commands = replay(design, "-", "-p", "io.limit:=2", input="1\n" * 100 + "-1\n" * 20)[:, 0]
     assert commands.min() == commands[99] == -2 and commands[-1] > 0
+
+
+def test_a_table_at_another_rate_gets_a_warning():
+    rows = "".join(f"{0.01 * step},0,0\n" for step in range(20))
+    assert "0.04" in splitloop("replay", PENDULUM, "-", input="time,y0,y1\n" + rows).stderr

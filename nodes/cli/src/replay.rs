@@ -58,7 +58,7 @@ pub fn run(args: Args) -> Result<()> {
         );
         from_bag(path, settings.period)?
     } else {
-        from_table(path, dims.measurements, &args.columns)?
+        from_table(path, dims.measurements, &args.columns, settings.period)?
     };
     // Whatever feeds a pipe may be waiting for the answer.
     let answer_each = !path.is_file() && !path.is_dir();
@@ -91,16 +91,21 @@ fn write_row(out: &mut impl Write, command: &[f64]) -> io::Result<()> {
     writeln!(out)
 }
 
-fn from_table(path: &Path, count: usize, columns: &[String]) -> Result<Samples> {
+fn from_table(path: &Path, count: usize, columns: &[String], period: f64) -> Result<Samples> {
     let source: Box<dyn Read> = if path == Path::new("-") {
         Box::new(io::stdin().lock())
     } else {
         Box::new(File::open(path).with_context(|| name(path))?)
     };
-    let table = Measurements::new(&name(path), source, count, columns)?;
+    let mut table = Measurements::new(&name(path), source, count, columns)?;
     print_notes("note", table.notes());
-    Ok(Box::new(table.map(|row| {
-        Ok(row.map(|row| (Place::Line(row.line), row.values))?)
+    Ok(Box::new(std::iter::from_fn(move || {
+        let Some(row) = table.next() else {
+            print_notes("warning", table.period_warning(period).as_slice());
+            return None;
+        };
+        let sample = row.map(|row| (Place::Line(row.line), row.values));
+        Some(sample.map_err(Into::into))
     })))
 }
 
