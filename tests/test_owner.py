@@ -1,6 +1,8 @@
 """The five real processes: an owner holds the gains, and the lab never does."""
 
+import json
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -85,3 +87,48 @@ def test_a_lab_refuses_gains_of_its_own_and_a_weak_format(owned_system):
     system.start("owner", {"format.security_bits": 30}, files=[PENDULUM]).wait_for_log("below 40")
     system.start("client", THIN, files=[]).wait_for_log("lambda = 30 .* under this lab's minimum")
     wait_for_session(system, "calling")
+
+
+def padded_pendulum(path, states):
+    """The paper's controller, and a dense block of further states that hardly reach the command."""
+    random, extra = np.random.default_rng(2), states - 3
+    a = np.zeros((states, states))
+    a[:3, :3] = np.reshape(GAINS["A"], (3, 3))
+    a[3:, 3:] = random.uniform(-1, 1, (extra, extra)) / (2 * states**0.5)
+    gains = {
+        "A": a.ravel().round(9).tolist() if extra else GAINS["A"],
+        "B": GAINS["B"] + random.uniform(-1, 1, 2 * extra).tolist(),
+        "C": GAINS["C"] + [0.0001] * extra,
+        "D": GAINS["D"],
+    }
+    path.write_text(json.dumps({"owner": {"ros__parameters": {"controller": gains}}}))
+    return path
+
+
+def footprint(process):
+    """Its resident memory in kB, and its processor time so far in ns."""
+    proc = Path(f"/proc/{process.pid}")
+    memory = int((proc / "status").read_text().split("VmRSS:")[1].split()[0])
+    return memory, sum(int(file.read_text().split()[0]) for file in proc.glob("task/*/schedstat"))
+
+
+@pytest.mark.long
+@pytest.mark.timeout(900)
+def test_a_thin_clients_memory_does_not_grow_with_the_controller(owned_system, tmp_path):
+    """With -s it also prints the processor time, which it does not judge."""
+    system, memories = owned_system, []
+    timing = system.observer().collect("timing", StepTiming)
+    for states in (3, 400, 1000):
+        system.start("owner", files=[padded_pendulum(tmp_path / "gains.yaml", states)])
+        mark = timing.mark()
+        system.start_all(files=[], client=THIN)
+        timing.wait_for(lambda step: step.state == StepTiming.ENGAGED, "the motor", mark, timeout=200)
+        timing.take(100)
+        _, before = footprint(system.nodes["client"])
+        missed = sum(step.missed for step in timing.take(500, timeout=60))
+        memory, after = footprint(system.nodes["client"])
+        print(f"{states} states: {memory} kB, {(after - before) / 500e3:.0f} µs a step, {missed} missed")
+        memories.append(memory)
+        for name in list(system.nodes):
+            system.stop(name)
+    assert max(memories) < 1.1 * memories[0]
