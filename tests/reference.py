@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/reference.md"
-KINDS = ("hardware", "client", "party")
+KINDS = ("hardware", "client", "party", "owner")
 GENERATED = re.compile(r"(?<=<!-- generated -->\n).*(?=<!-- end -->)", re.DOTALL)
 
 
@@ -28,6 +28,11 @@ def declared_parameters(kind):
     return subprocess.check_output(command, text=True).splitlines()
 
 
+def in_words(kinds):
+    *first, last = kinds
+    return (f"{', '.join(first)} and {last}" if first else last).capitalize()
+
+
 def parameter_tables():
     """One table for each set of nodes that has parameters in common."""
     owners = {}
@@ -37,7 +42,7 @@ def parameter_tables():
             owners.setdefault(line, []).append(kind)
     tables = {}
     for line, kinds in sorted(owners.items(), key=lambda item: -len(item[1])):
-        title = "Every node" if len(kinds) == len(KINDS) else " and ".join(kinds).capitalize()
+        title = "Every node" if len(kinds) == len(KINDS) else in_words(kinds)
         tables.setdefault(title, ["", f"### {title}", "", header, rule]).append(line)
     return "".join(f"{line}\n" for table in tables.values() for line in table) + "\n"
 

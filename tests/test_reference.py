@@ -15,6 +15,8 @@ from reference import (
 
 # The client's other ways to take measurements.
 OTHER_INPUTS = {"joint_state": {"io.joints": ["arm", "pendulum"]}, "array": {}}
+# The functions that declare launch arguments for several files, and the modules that hold them.
+SHARED_ARGUMENTS = {"lab_arguments": "arguments.py", "key_arguments": "demo.py"}
 
 
 def endpoints(observer, name):
@@ -40,7 +42,7 @@ def documented(kind, client_input="encoders"):
     for name, type_, publishers, subscribers, _ in rows("Topics"):
         for role, cell in (("publishes", publishers), ("subscribes", subscribers)):
             if applies(cell):
-                expected.add((role, "/" + name.lstrip("/"), type_))
+                expected.add((role, name if name.startswith(("/", "~")) else f"/{name}", type_))
     return expected
 
 
@@ -74,6 +76,14 @@ def test_the_running_nodes_are_as_documented(system):
             assert descriptor.description.rstrip(".") in row.replace("\\|", "|")
 
 
+def test_the_owners_deployment_is_as_documented(owned_system):
+    owned_system.start("owner")
+    owned_system.start("client")
+    check_graph(owned_system.observer("owner"), "owner", documented("owner"))
+    thin = documented("client") | documented("client", "with anti-windup or an owner")
+    check_graph(owned_system.observer(), "client", thin)
+
+
 def test_the_clients_other_inputs_are_as_documented(system):
     observer = system.observer()
     for client_input, settings in OTHER_INPUTS.items():
@@ -87,9 +97,10 @@ def declared_arguments(path):
     """From the source, as launch itself may not be installed. test_upstream.py asks ros2 launch."""
     names = []
     for call in ast.walk(ast.parse(path.read_text())):
-        function = getattr(getattr(call, "func", None), "id", None)
-        if function == "lab_arguments":
-            names += declared_arguments(ROOT / "launch/splitloop_launch/arguments.py")
+        callee = getattr(call, "func", None)
+        function = getattr(callee, "id", None) or getattr(callee, "attr", None)
+        if function in SHARED_ARGUMENTS:
+            names += declared_arguments(ROOT / "launch/splitloop_launch" / SHARED_ARGUMENTS[function])
         elif function in ("DeclareLaunchArgument", "switch") and isinstance(call.args[0], ast.Constant):
             names.append(call.args[0].value)
     return names
