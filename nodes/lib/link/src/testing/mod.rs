@@ -1,5 +1,6 @@
 //! Tests that need a peer, and what the fuzz tests share.
 
+mod allocations;
 mod driver;
 mod links;
 mod middle;
