@@ -120,3 +120,29 @@ fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
     *bytes = rest;
     Some(*first)
 }
+
+#[cfg(test)]
+mod tests {
+    use splitloop_common::WIRE_VERSION;
+
+    use super::*;
+
+    /// Each version must be able to tell the other that it is another version.
+    #[test]
+    fn the_layout_is_that_of_version_1() {
+        let times = [1i64, 9, 5].map(i64::to_be_bytes).concat();
+        let head = b"SPLK\x00\x01\x00\x00\x02\xca\x00\x00instanceauthorit";
+        let bytes = [&head[..], &times].concat();
+        let theirs = Greeting::decode(&bytes).unwrap();
+        assert_eq!(theirs.encode(), bytes);
+        assert_eq!(
+            (theirs.from, theirs.to, theirs.domain),
+            (Role::Client, Role::Party1, 202)
+        );
+        let ours = Greeting {
+            version: WIRE_VERSION,
+            ..theirs
+        };
+        assert_eq!(ours.check(&theirs), Err(Fault::Version(1).into()));
+    }
+}

@@ -12,7 +12,7 @@ use crate::dds::WRITERS;
 use crate::greeting::{Greeting, Kind, NO_AUTHORITY};
 use crate::health::PeerReport;
 use crate::keystore::{Credentials, KeyError};
-use crate::link::Link;
+use crate::link::{Link, calls};
 use crate::settings::LinkSettings;
 use crate::status::Status;
 
@@ -22,6 +22,9 @@ const PING: u8 = 128;
 const PONG: u8 = 129;
 /// Carries datagrams of the link between the lab and the owner, which party 0 cannot decrypt.
 pub(crate) const TUNNEL: u8 = 130;
+
+/// The end that is called waits this much longer, for the other's ping to wake it.
+const PING_BACK: Duration = Duration::from_millis(30);
 
 pub(crate) type OnFrame = Box<dyn Fn(Role, &Frame) + Send + Sync>;
 type OnTunnel = Box<dyn Fn(&[u8]) + Send + Sync>;
@@ -124,7 +127,10 @@ impl Hub {
 
     /// How long it is until the link's next ping is due.
     pub fn until_ping(&self, link: &Link) -> Duration {
-        let due = link.look(|status| status.next_ping(self.is_observer()));
+        let mut due = link.look(|status| status.next_ping(self.is_observer()));
+        if !calls(self.me, link.peer) && link.look(Status::is_up) {
+            due += PING_BACK;
+        }
         due.saturating_duration_since(Instant::now())
     }
 
@@ -177,6 +183,13 @@ impl Hub {
         ping.payload.truncate(1);
         PeerReport::encode(self.expires(), states, &mut ping.payload);
         link.write_on(writer.into(), ping);
+        // The end that is called pings while it is awake anyway, if that is nearly due.
+        if !calls(self.me, link.peer)
+            && link.look(Status::is_up)
+            && self.until_ping(link) < 2 * PING_BACK
+        {
+            self.ping(link, ping);
+        }
     }
 
     /// Takes a tunnel frame one hop further.

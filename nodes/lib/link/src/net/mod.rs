@@ -26,7 +26,7 @@ use crate::fault::{Fault, LinkFault};
 /// The pause between attempts to connect.
 const RETRY: Duration = Duration::from_millis(100);
 /// No thread sleeps longer, so that none delays the node's exit for long.
-const LONGEST_SLEEP: Duration = Duration::from_millis(350);
+const LONGEST_SLEEP: Duration = Duration::from_millis(400);
 const MAX_DATAGRAM: usize = 1 << 16;
 
 fn handshake_failed(domain: u8) -> LinkFault {
