@@ -1,4 +1,7 @@
-"""The packaged nodes on three hosts: a lab behind NAT and two clouds, 10 ± 3 ms apart, with 2% loss."""
+"""The packaged nodes on separate hosts, 10 ± 3 ms apart and with 2% loss.
+
+The lab is behind NAT and the parties are in two clouds. In some tests an owner is behind another NAT.
+"""
 
 import json
 import math
@@ -7,16 +10,20 @@ import struct
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import pytest
-from harness import NODES, ROOT
-from netns import PUBLIC, Deployment, Network, missing_privilege
+from harness import NODES, ROOT, wait_until
+from loop import scaled_gains
+from netns import HOSTS, PUBLIC, Deployment, Network, missing_privilege
 from netns.deployment import BUNDLES
 from splitloop_msgs.msg import StepTiming
 
 PERIOD = 0.04
 # Seconds from a restart, or the healing of a link, to the first command of a fresh session.
 RECOVERY = 5
+# What the owner logs when a retune has taken effect.
+SWITCHED = "the lab runs revision"
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -43,6 +50,12 @@ def deployment(tmp_path, processes, network, package):
 
 
 @pytest.fixture
+def with_owner(tmp_path, processes, package):
+    """Four sites, whose keys are made on each host."""
+    return Deployment(tmp_path, processes, Network(tmp_path, processes, (*HOSTS, "owner")), package)
+
+
+@pytest.fixture
 def show(capsys):
     def print_figure(text):
         with capsys.disabled():
@@ -61,6 +74,20 @@ def wait_for_safety(deployment):
         return step.state not in (StepTiming.ENGAGED, StepTiming.HOLDING) and not any(step.applied)
 
     deployment.wait_for("timing", is_safe, "the motor to go to zero", since=time.monotonic())
+
+
+@contextmanager
+def owner_cut_off(deployment):
+    with deployment.network.cut("owner", "party0"), deployment.network.cut("owner", "party1"):
+        yield
+
+
+def retune(deployment, scale):
+    """Returns once the lab has switched to the new gains."""
+    owner = deployment.nodes["owner"]
+    before = owner.log.count(SWITCHED)
+    deployment.retune(scaled_gains(scale))
+    wait_until(lambda: owner.log.count(SWITCHED) > before, "the lab to switch")
 
 
 def recovery_from_kill(deployment, name):
@@ -204,6 +231,49 @@ def test_each_partition_recovers(deployment, show):
             times.append(recovery_from_cut(deployment, one, other, seconds))
             show(f"{one} cut from {other} for {seconds} s: commands again {times[-1]:.2f} s after healing")
             time.sleep(2)
+    assert max(times) < RECOVERY
+
+
+@pytest.mark.long
+def test_four_sites_balance_through_a_retune_and_the_owner_s_outage(with_owner, show):
+    deployment, owner_is_back = with_owner, "link to client: up"
+    deployment.start("owner")
+    engaged = start_all(deployment)
+    for host in ("lab", "owner"):
+        report = deployment.doctor(host, "--period", 1, "--timeout", 30)
+        assert report.returncode == 0, report.stdout + report.stderr
+    retune(deployment, 1.02)
+    # Time for the new gains' steps to fill the window.
+    time.sleep(5)
+    log = deployment.nodes["owner"].log
+    with owner_cut_off(deployment):
+        cut = time.monotonic()
+        time.sleep(20)
+        missed = sum(step.missed for step in deployment.records("timing", cut))
+    show(f"{missed} steps missed while the owner was cut off")
+    wait_until(
+        lambda: deployment.nodes["owner"].log.count(owner_is_back) > log.count(owner_is_back), "the owner"
+    )
+    retune(deployment, 1)
+    assert_balanced(deployment, engaged, 60, show)
+    assert_encrypted(deployment)
+
+
+@pytest.mark.long
+def test_four_sites_recover_from_an_empty_window_and_each_kill(with_owner, show):
+    deployment, times = with_owner, []
+    deployment.start("owner", settings=["window.time:=2"])
+    start_all(deployment)
+    with owner_cut_off(deployment):
+        wait_for_safety(deployment)
+        time.sleep(3)
+    healed = time.monotonic()
+    times.append(deployment.wait_for("motor_command", lambda _: True, "commands again", healed).time - healed)
+    show(f"the window ran out: commands again {times[-1]:.2f} s after healing")
+    for name in ("owner", "party0", "party1", "client"):
+        time.sleep(2)
+        times.append(recovery_from_kill(deployment, name))
+        show(f"{name} killed: commands again {times[-1]:.2f} s after its restart")
     assert max(times) < RECOVERY
 
 

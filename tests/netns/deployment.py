@@ -52,7 +52,8 @@ class Deployment:
         for host in network.hosts:
             network.shell(host, f"chown -R {NOBODY} {BUNDLES}")
 
-    def start(self, *names):
+    def start(self, *names, settings=()):
+        """`settings` are more parameters, each as NAME:=VALUE."""
         for name in names:
             host = name if name in self.network.hosts else "lab"
             environment = self.network.run(host, ["cat", f"{BUNDLES}/{host}/ros.env"]).stdout.split()
@@ -60,15 +61,22 @@ class Deployment:
                 command = _unit_command(name[-1])
             else:
                 command = [PROGRAM, "node", name, "--ros-args"]
-                command += ["--params-file", "/opt/splitloop/params/pendulum.yaml"]
+                file = "pendulum_lab" if self._has_owner and host == "lab" else "pendulum"
+                command += ["--params-file", f"/opt/splitloop/params/{file}.yaml"]
                 command += ["-p", f"link.keystore:={BUNDLES}/{host}"] if name != "hardware" else []
                 # So that the witness needs no enclave, where the middleware has security.
                 environment.append("SPLITLOOP_ROS_SECURITY=localhost")
+            command += [word for setting in settings for word in ("-p", setting)]
             command = self.network.inside(host, _as_user([*environment, *command]))
             self.nodes[name] = self._processes.start(name, command)
 
     def doctor(self, host="lab", *arguments):
         return self.network.run(host, _as_user([PROGRAM, "doctor", f"{BUNDLES}/{host}", *arguments]))
+
+    def retune(self, parameters):
+        command = [sys.executable, Path(__file__).with_name("retune.py"), json.dumps(parameters)]
+        result = self.network.run("owner", command)
+        assert result.returncode == 0, result.stderr
 
     def records(self, topic, since=0):
         """What the witness has seen on a topic since a time of time.monotonic()."""
