@@ -97,6 +97,7 @@ def test_mistakes_are_named_and_change_nothing(tmp_path, hosts, file):
     assert "party0 has no CA" in refusal(hosts, "party0", "--renew")
     assert "holds one host's own key" in refusal(hosts, "lab", "--local", "--force")
     assert "holds keys already" in refusal(hosts, "party0", "new", "party0")
+    assert "would be overwritten" in splitloop("keys", "new", "lab", "--out", tmp_path, status=1).stderr
     assert "32 hexadecimal" in splitloop("keys", "accept", signed, "--trust", "lab=12ab", status=2).stderr
 
     text, damaged = signed.read_text(), tmp_path / "damaged"

@@ -40,7 +40,8 @@ impl Host {
     /// Makes this host's key, and at the lab or the owner a CA. With `replace`, any keys in the
     /// folder are deleted first; without it they are an error.
     pub fn create(folder: &Path, role: Role, replace: bool) -> Result<Host, KeyError> {
-        if replace && Host::open(folder).is_ok() {
+        let was_a_host = Host::open(folder).is_ok();
+        if replace && was_a_host {
             for name in MADE_WITH_THE_KEY {
                 // Whatever cannot be deleted is refused below.
                 let _ = fs::remove_dir_all(folder.join(name));
@@ -53,6 +54,11 @@ impl Host {
             };
             KeyError::invalid(folder, advice)
         })?;
+        let copy = folder.join(DEPLOYMENT_FILE);
+        if copy.exists() && !was_a_host {
+            let cause = "it would be overwritten: choose another folder with --out";
+            return Err(KeyError::invalid(&copy, cause));
+        }
         let host = Host {
             folder: folder.into(),
             role,
