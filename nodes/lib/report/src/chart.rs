@@ -1,6 +1,6 @@
 //! Charts as inline SVG. Colours come from the classes in `style.css`.
 
-use super::escape;
+use crate::html::escape;
 use crate::trace::Trace;
 
 const LEFT: f64 = 58.0;
@@ -8,6 +8,7 @@ const RIGHT: f64 = 14.0;
 const TOP: f64 = 24.0;
 const BOTTOM: f64 = 20.0;
 
+/// The range of values along one side of a chart.
 #[derive(Clone, Copy)]
 pub struct Axis {
     low: f64,
@@ -17,6 +18,7 @@ pub struct Axis {
     unit: &'static str,
 }
 
+/// One chart. Draw on it, then [`finish`](Chart::finish) it. A `class` names a style of the page.
 pub struct Chart {
     x: Axis,
     y: Axis,
@@ -28,6 +30,7 @@ pub struct Chart {
 }
 
 impl Axis {
+    /// A linear axis with exactly these ends. `unit` follows each tick's number.
     pub fn exact(low: f64, high: f64, unit: &'static str) -> Axis {
         Axis {
             low,
@@ -48,6 +51,7 @@ impl Axis {
         Axis::exact(low - room, high + room, "")
     }
 
+    /// A logarithmic axis. Both ends must be positive.
     pub fn logarithmic(low: f64, high: f64) -> Axis {
         Axis {
             low,
@@ -55,6 +59,11 @@ impl Axis {
             logarithmic: true,
             unit: "",
         }
+    }
+
+    /// The same axis with this unit after each tick's number.
+    pub fn with_unit(self, unit: &'static str) -> Axis {
+        Axis { unit, ..self }
     }
 
     /// 0 at the low end and 1 at the high end.
@@ -115,7 +124,7 @@ impl Chart {
         }
     }
 
-    pub fn trace(&mut self, trace: &Trace, class: &str) {
+    pub(crate) fn trace(&mut self, trace: &Trace, class: &str) {
         let mut path = String::new();
         for stretch in trace.stretches() {
             path.push('M');
@@ -129,11 +138,16 @@ impl Chart {
                 }
             }
         }
-        // The inner svg clips.
-        self.body += &format!(
-            r#"<svg width="{}" height="{}"><path class="trace {class}" d="{path}"/></svg>"#,
-            self.width, self.height
-        );
+        self.path(&path, class);
+    }
+
+    /// A line through these points. Those that are not finite are left out.
+    pub fn line(&mut self, points: &[(f64, f64)], class: &str) {
+        let mut path = String::from("M");
+        for (x, y) in points.iter().filter(|(x, y)| (x + y).is_finite()) {
+            path += &format!("{:.1},{:.1} ", self.left(*x), self.top(*y));
+        }
+        self.path(&path, class);
     }
 
     /// A bar from the bottom, between two shares of the width. The smallest still shows.
@@ -171,7 +185,11 @@ impl Chart {
         self.label(x, f64::from(14 + 15 * row), anchor, class, label);
     }
 
+    /// A dashed horizontal line, if the value is on the chart.
     pub fn horizontal(&mut self, y: f64, class: &str, label: &str) {
+        if !(0.0..=1.0).contains(&self.y.share(y)) {
+            return;
+        }
         let y = self.top(y);
         self.body += &format!(
             r#"<path class="mark {class}" d="M0,{y:.1}H{}"/>"#,
@@ -180,6 +198,7 @@ impl Chart {
         self.label(self.width - 5.0, y + 14.0, "end", class, label);
     }
 
+    /// The chart as an `<svg>` element.
     pub fn finish(self) -> String {
         let Chart {
             width,
@@ -188,8 +207,9 @@ impl Chart {
             body,
             ..
         } = &self;
+        let tick_width = if self.x.unit.is_empty() { 36.0 } else { 50.0 };
         let mut axes = String::new();
-        for (value, label) in self.x.ticks((width / 36.0).min(12.0)) {
+        for (value, label) in self.x.ticks((width / tick_width).min(12.0)) {
             let (x, y) = (self.left(value), height + 15.0);
             axes += &format!(
                 r#"<path class="grid" d="M{x:.1},0V{height}"/><text x="{x:.1}" y="{y}" text-anchor="middle">{label}</text>"#
@@ -205,6 +225,14 @@ impl Chart {
         format!(
             r#"<svg viewBox="-{LEFT} -{TOP} {outer_width} {outer_height}" overflow="visible" role="img" aria-label="{title}"><text class="title" y="-7">{title}</text>{axes}<rect class="frame" width="{width}" height="{height}"/>{body}</svg>"#
         ) + "\n"
+    }
+
+    fn path(&mut self, path: &str, class: &str) {
+        // The inner svg clips.
+        self.body += &format!(
+            r#"<svg width="{}" height="{}"><path class="trace {class}" d="{path}"/></svg>"#,
+            self.width, self.height
+        );
     }
 
     fn label(&mut self, x: f64, y: f64, anchor: &str, class: &str, text: &str) {

@@ -4,8 +4,10 @@
 //! [`Summary`] and the [`page`] show.
 
 mod bag;
+mod chart;
 mod clock;
 mod diagnosis;
+pub mod html;
 mod latency;
 pub mod messages;
 mod page;

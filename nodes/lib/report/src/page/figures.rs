@@ -1,7 +1,7 @@
 //! The report's charts: the signals over time, and the latency.
 
-use super::chart::{Axis, Chart};
-use super::{count, figure};
+use super::count;
+use crate::html::{Axis, Chart, figure};
 use crate::run::EventKind;
 use crate::trace::Trace;
 use crate::{Run, Summary};

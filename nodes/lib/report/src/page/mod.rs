@@ -1,28 +1,14 @@
 //! The report: one HTML page with no script and no link to anything else.
 
-mod chart;
 mod figures;
 
+use crate::html::{escape, figure, head, table};
 use crate::{MissCause, Run, Summary};
 
 /// The report on a run, as HTML. `name` says which run this is, such as by its folder.
 pub fn page(name: &str, run: &Run, summary: &Summary) -> String {
-    let name = escape(name);
     let (class, verdict) = verdict(run, summary);
-    let mut html = format!(
-        r#"<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Splitloop: {name}</title>
-<style>{style}</style>
-<p class="soft">Splitloop · {name} · {setting}</p>
-<h1 class="{class}">{verdict}</h1>
-"#,
-        style = include_str!("style.css"),
-        setting = escape(&setting(summary)),
-        verdict = escape(&verdict),
-    );
+    let mut html = head(name, &setting(summary), class, &verdict);
     for note in notes(run, summary) {
         html += &format!("<p class=\"note\">{}</p>\n", escape(&note));
     }
@@ -209,56 +195,10 @@ fn nodes(summary: &Summary) -> String {
     )
 }
 
-/// Nothing if there are no rows.
-fn table<const N: usize>(
-    title: &str,
-    heads: [&str; N],
-    rows: impl Iterator<Item = [String; N]>,
-) -> String {
-    let row = |cells: [String; N]| {
-        cells
-            .map(|cell| format!("<td>{}</td>", escape(&cell)))
-            .concat()
-    };
-    let rows: String = rows
-        .map(|cells| format!("<tr>{}</tr>\n", row(cells)))
-        .collect();
-    if rows.is_empty() {
-        return rows;
-    }
-    let heads = heads.map(|head| format!("<th>{head}</th>")).concat();
-    format!("<h2>{title}</h2>\n<table><tr>{heads}</tr>\n{rows}</table>\n")
-}
-
 fn quantity(value: Option<f64>, unit: &str) -> String {
     value.map_or("–".into(), |value| figure(value) + unit)
 }
 
-/// Three significant digits, or all that a whole number has.
-fn figure(value: f64) -> String {
-    if value == 0.0 {
-        return "0".into();
-    }
-    if !(1e-3..1e7).contains(&value.abs()) {
-        return format!("{value:.2e}");
-    }
-    let decimals = (2.0 - value.abs().log10().floor()).max(0.0) as usize;
-    let text = format!("{value:.decimals$}");
-    if decimals == 0 {
-        text
-    } else {
-        text.trim_end_matches('0').trim_end_matches('.').into()
-    }
-}
-
 fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// Names and causes come from the bag, which anyone may have written.
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
 }
