@@ -1,5 +1,6 @@
-//! The Python baselines in bench/baselines.
+//! The baselines in bench/baselines, which are Python scripts.
 
+use std::env;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
@@ -8,42 +9,94 @@ use serde_json::json;
 use crate::stats::median;
 use crate::workload::Workload;
 
-pub const PAPER: &str = include_str!("../baselines/paper.py");
-pub const CKKS: &str = include_str!("../baselines/ckks.py");
+/// The Python that has SecretFlow SPU, which needs an environment of its own.
+const SPU_PYTHON: &str = "SPLITLOOP_BENCH_SPU_PYTHON";
 
-/// A script's median step in µs. Its commands are checked.
-pub fn step_us(script: &str, workload: &Workload, steps: usize) -> Result<f64> {
-    let python = std::env::var("SPLITLOOP_BENCH_PYTHON").unwrap_or("python3".into());
-    let measurements = workload.measurements(steps);
-    let input = json!({
-        "phi": workload.phi,
-        "states": workload.dims.states,
-        "measurements": measurements,
-    });
-    let file = tempfile::NamedTempFile::new()?;
-    std::fs::write(&file, input.to_string())?;
-    let output = Command::new(&python)
-        .args(["-c", script])
-        .stdin(Stdio::from(file.reopen()?))
-        .output()
-        .with_context(|| format!("cannot run {python}"))?;
-    let errors = String::from_utf8_lossy(&output.stderr);
-    ensure!(
-        output.status.success(),
-        "{}",
-        errors.lines().last().unwrap_or("it failed")
-    );
+/// What our step is compared with.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Baseline {
+    /// Our rewrite of the paper's protocol in Python.
+    Paper,
+    /// One server under homomorphic encryption.
+    Tenseal,
+    /// SecretFlow SPU, tuned.
+    Spu,
+}
 
-    let results: Vec<(Vec<f64>, f64)> = serde_json::from_slice(&output.stdout)?;
-    ensure!(results.len() == steps, "it left steps out");
-    let mut plaintext = workload.plaintext();
-    for (measurement, (command, _)) in measurements.iter().zip(&results) {
-        plaintext.verify(measurement, command)?;
+impl Baseline {
+    /// SPU is among them only if it has been installed.
+    pub fn available() -> Vec<Baseline> {
+        let spu = env::var_os(SPU_PYTHON).map(|_| Baseline::Spu);
+        [Baseline::Paper, Baseline::Tenseal]
+            .into_iter()
+            .chain(spu)
+            .collect()
     }
-    Ok(median(
-        &results
-            .iter()
-            .map(|(_, seconds)| seconds * 1e6)
-            .collect::<Vec<_>>(),
-    ))
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Baseline::Paper => "paper_python",
+            Baseline::Tenseal => "tenseal",
+            Baseline::Spu => "spu",
+        }
+    }
+
+    /// Its median step in µs. Its commands are checked.
+    pub fn step_us(self, workload: &Workload, quick: bool) -> Result<f64> {
+        let steps = match self {
+            // The script repeats them.
+            Baseline::Spu => 4,
+            _ if quick => 3,
+            Baseline::Paper if workload.phi.len() < 100 => 2000,
+            _ => 15,
+        };
+        let measurements = workload.measurements(steps);
+        let output = self.run(workload, &measurements)?;
+        if self == Baseline::Spu {
+            // SPU logs to standard output too.
+            let last_line = output.lines().last().unwrap_or_default();
+            return Ok(1e6 * last_line.parse::<f64>()?);
+        }
+        let results: Vec<(Vec<f64>, f64)> = serde_json::from_str(&output)?;
+        ensure!(results.len() == steps, "it left steps out");
+        let mut plaintext = workload.plaintext();
+        let mut times = Vec::new();
+        for (measurement, (command, seconds)) in measurements.iter().zip(&results) {
+            plaintext.verify(measurement, command)?;
+            times.push(1e6 * seconds);
+        }
+        Ok(median(&times))
+    }
+
+    /// The script's standard output.
+    fn run(self, workload: &Workload, measurements: &[Vec<f64>]) -> Result<String> {
+        let (variable, script) = match self {
+            Baseline::Paper => (
+                "SPLITLOOP_BENCH_PYTHON",
+                include_str!("../baselines/paper.py"),
+            ),
+            Baseline::Tenseal => (
+                "SPLITLOOP_BENCH_PYTHON",
+                include_str!("../baselines/ckks.py"),
+            ),
+            Baseline::Spu => (SPU_PYTHON, include_str!("../baselines/secretflow.py")),
+        };
+        let python = env::var(variable).unwrap_or("python3".into());
+        let input = json!({
+            "phi": workload.phi,
+            "states": workload.dims.states,
+            "measurements": measurements,
+        });
+        let file = tempfile::NamedTempFile::new()?;
+        std::fs::write(&file, input.to_string())?;
+        let output = Command::new(&python)
+            .args(["-c", script])
+            .stdin(Stdio::from(file.reopen()?))
+            .output()
+            .with_context(|| format!("cannot run {python}"))?;
+        let errors = String::from_utf8_lossy(&output.stderr);
+        let cause = errors.lines().last().unwrap_or("it failed");
+        ensure!(output.status.success(), "{cause}");
+        Ok(String::from_utf8(output.stdout)?)
+    }
 }

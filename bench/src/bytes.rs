@@ -18,15 +18,17 @@ type Packet = (Peer, Peer, Frame);
 
 pub fn run() -> Result<Value> {
     let mut figures = json!({});
-    for workload in [Workload::pendulum(), Workload::dense(100)] {
+    for workload in Workload::standard() {
         let pipelined = per_step(&workload, Protocol::Pipelined, false)?;
+        let default = per_step(&workload, Protocol::Pipelined, true)?;
         let paper = per_step(&workload, Protocol::Paper, false)?;
         figures["bytes_per_step"][&workload.name] = json!({
             "pipelined": pipelined,
-            "tamper_check": per_step(&workload, Protocol::Pipelined, true)?,
+            "tamper_check": default,
             "paper": paper,
         });
         figures["times_fewer"][&workload.name] = (paper as f64 / pipelined as f64).into();
+        figures["default_times_fewer"][&workload.name] = (paper as f64 / default as f64).into();
     }
     Ok(figures)
 }

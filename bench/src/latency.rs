@@ -1,6 +1,4 @@
 //! Sample to command over the secured links, with 10 ms added each way on every link.
-//!
-//! The plaintext controller that is compared with exists only here.
 
 use std::collections::VecDeque;
 use std::thread::sleep;
@@ -8,17 +6,16 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use serde_json::{Value, json};
-use splitloop_common::session::{Action, Client, ClientEvent, Machine, Party, PartyEvent};
+use splitloop_common::session::{Action, Client, ClientEvent, Machine};
 use splitloop_common::{Format, Frame, Peer, Protocol, Random};
 
+use crate::plaintext::{Lab, Server};
 use crate::servers::{Rig, Role};
 use crate::stats::{median, quantile};
-use crate::workload::{Plaintext, Workload};
+use crate::workload::Workload;
 
 const DELAY: Duration = Duration::from_millis(10);
 const PERIOD: Duration = Duration::from_millis(40);
-/// The kind of the plaintext controller's frames. Sessions use the lowest ones.
-const PLAINTEXT: u8 = 64;
 
 /// Each name, with its protocol and tamper check.
 const MODES: [(&str, Option<(Protocol, bool)>); 4] = [
@@ -45,16 +42,15 @@ pub fn run(quick: bool) -> Result<Value> {
         figures["latency_p99_ms"][name] = quantile(samples, 0.99).into();
         figures["times_plaintext"][name] = (median(samples) / plaintext).into();
     }
+    for key in ["latency_ms", "latency_p99_ms", "times_plaintext"] {
+        figures[key]["default"] = figures[key]["tamper_check"].clone();
+    }
     figures["tamper_check_adds_percent"] = (100.0 * (checked / pipelined - 1.0)).into();
     Ok(figures)
 }
 
 pub fn serve(role: Role) -> Result<()> {
-    let server = Server {
-        party: Party::new(role.index, Random::from_os()),
-        plaintext: Workload::pendulum().plaintext(),
-        answer: None,
-    };
+    let server = Server::new(role.index);
     role.serve(Delayed::new(server))
 }
 
@@ -124,105 +120,4 @@ impl<M: Machine> Machine for Delayed<M> {
             .chain(self.held.front().map(|(due, ..)| *due))
             .min()
     }
-}
-
-/// The real client or, without one, the caller of the plaintext controller.
-#[derive(Default)]
-struct Lab {
-    client: Option<Client>,
-    plaintext: Option<Action<ClientEvent>>,
-}
-
-impl Lab {
-    fn measure(&mut self, now: Duration, step: u64, measurement: &[f64]) -> Result<()> {
-        match &mut self.client {
-            Some(client) => client.measure(now, step, measurement)?,
-            None => self.plaintext = Some(Action::Send(Peer::Party0, pack(step, measurement))),
-        }
-        Ok(())
-    }
-}
-
-impl Machine for Lab {
-    type Event = ClientEvent;
-
-    fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
-        if let Some(client) = &mut self.client {
-            client.handle(now, from, frame);
-        } else if frame.kind == PLAINTEXT {
-            let (label, values) = (frame.step, unpack(frame));
-            let command = ClientEvent::Command {
-                session: 0,
-                label,
-                revision: 0,
-                values,
-            };
-            self.plaintext = Some(Action::Report(command));
-        }
-    }
-
-    fn poll(&mut self, now: Duration) -> Option<Action<ClientEvent>> {
-        self.plaintext
-            .take()
-            .or_else(|| self.client.as_mut()?.poll(now))
-    }
-
-    fn deadline(&self) -> Option<Duration> {
-        self.client.as_ref()?.deadline()
-    }
-}
-
-/// The real party, beside the plaintext controller.
-struct Server {
-    party: Party,
-    plaintext: Plaintext,
-    answer: Option<Frame>,
-}
-
-impl Machine for Server {
-    type Event = PartyEvent;
-
-    fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {
-        if frame.kind != PLAINTEXT {
-            return self.party.handle(now, from, frame);
-        }
-        if frame.step == 0 {
-            self.plaintext = Workload::pendulum().plaintext();
-        }
-        self.answer = Some(pack(frame.step, &self.plaintext.step(&unpack(frame))));
-    }
-
-    fn poll(&mut self, now: Duration) -> Option<Action<PartyEvent>> {
-        let answer = self
-            .answer
-            .take()
-            .map(|frame| Action::Send(Peer::Client, frame));
-        answer.or_else(|| self.party.poll(now))
-    }
-
-    fn deadline(&self) -> Option<Duration> {
-        self.party.deadline()
-    }
-}
-
-fn pack(step: u64, values: &[f64]) -> Frame {
-    Frame::new(
-        PLAINTEXT,
-        0,
-        step,
-        values
-            .iter()
-            .flat_map(|value| value.to_le_bytes())
-            .collect(),
-    )
-}
-
-fn unpack(frame: &Frame) -> Vec<f64> {
-    frame
-        .payload
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&bytes| f64::from_le_bytes(bytes))
-        .collect()
 }

@@ -1,6 +1,6 @@
 //! The benchmarks behind `splitloop bench`. docs/performance.md has their methods and figures.
 //!
-//! Each benchmark checks every command that it times, and gives its figures as one JSON object.
+//! Each benchmark gives its figures as one JSON object.
 //! Progress goes to standard error. Several start the running program again, as `splitloop demo`
 //! or as a server, so [`run`] works only inside the `splitloop` command.
 
@@ -8,7 +8,10 @@ mod baselines;
 mod bytes;
 mod latency;
 mod nodes;
+mod overhead;
+mod plaintext;
 mod plot;
+mod rate;
 mod servers;
 mod stats;
 mod step;
@@ -37,19 +40,29 @@ pub struct Args {
     /// The nodes' real-time priority in `rate`; 0 is ordinary scheduling
     #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u8).range(0..100))]
     priority: u8,
+    /// The rates that `rate` tries, in Hz [default: 250 to 3000]
+    #[arg(long, value_name = "HZ,HZ", value_delimiter = ',', value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    rates: Vec<u32>,
+    /// How the demo starts the plaintext nodes of `overhead`
+    #[arg(long, hide = true)]
+    stand_in: Option<overhead::StandIn>,
+    #[arg(last = true, hide = true, requires = "stand_in")]
+    ros_args: Vec<String>,
     #[command(flatten)]
     server: servers::ServerArgs,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Benchmark {
-    /// A whole step in one process, against the paper's protocol in Python and against TenSEAL
+    /// A whole step in one process, against the paper's protocol in Python, TenSEAL and SPU
     Step,
     /// Sample to command over the secured links, 10 ms each way, against a plaintext controller
     Latency,
+    /// Sample to command through the real nodes, with no delay added, against a plaintext controller
+    Overhead,
     /// Bytes on the links for a step
     Bytes,
-    /// The highest rate that the four nodes hold
+    /// The highest rate that the four nodes hold, with realtime.keep_awake and without
     Rate,
     /// CPU and memory of each node at 25 Hz
     Footprint,
@@ -64,6 +77,9 @@ enum Benchmark {
 /// Runs one benchmark and prints its figures. Fails if any contender gives a wrong command.
 pub fn run(args: Args) -> anyhow::Result<()> {
     let quick = args.quick;
+    if let Some(stand_in) = args.stand_in {
+        return stand_in.run(args.ros_args);
+    }
     if let Some(server) = args.server.role() {
         return match args.benchmark {
             Benchmark::Subprotocols => subprotocols::serve(server),
@@ -74,7 +90,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         Benchmark::Step => step::run(quick)?,
         Benchmark::Latency => latency::run(quick)?,
         Benchmark::Bytes => bytes::run()?,
-        Benchmark::Rate => nodes::rate(quick, args.priority)?,
+        Benchmark::Rate => rate::run(quick, args.priority, args.rates)?,
+        Benchmark::Overhead => overhead::run(quick)?,
         Benchmark::Footprint => nodes::footprint(quick)?,
         Benchmark::Soak => nodes::soak(quick)?,
         Benchmark::Scale => nodes::scale(quick)?,

@@ -8,63 +8,101 @@ use anyhow::Result;
 use serde_json::{Value, json};
 use splitloop_common::{Backend, Format, Loopback, Protocol};
 
-use crate::baselines;
+use crate::baselines::Baseline;
 use crate::stats::median;
 use crate::workload::Workload;
 
 /// Every contender runs once a round, so that a noisy moment falls on all alike.
 const ROUNDS: usize = 5;
 
+/// One way of ours to take the step.
+struct Contender {
+    name: String,
+    backend: Backend,
+    protocol: Protocol,
+    tamper_check: bool,
+}
+
 pub fn run(quick: bool) -> Result<Value> {
     let (rounds, budget) = if quick { (1, 5) } else { (ROUNDS, 150) };
-    let (best, budget) = (Backend::best(), Duration::from_millis(budget));
-    let mut ours = vec![
-        ("tamper_check", best, Protocol::Pipelined, true),
-        ("paper_rust", best, Protocol::Paper, false),
-    ];
-    ours.extend(
-        Backend::available()
-            .iter()
-            .map(|&b| (b.name(), b, Protocol::Pipelined, false)),
-    );
-
-    let mut figures = json!({ "backend": best.name(), "multiplication_ns": multiplication_ns() });
-    for (workload, python_steps) in [(Workload::pendulum(), 2000), (Workload::dense(100), 15)] {
-        let mut times = BTreeMap::<&str, Vec<f64>>::new();
+    let (budget, baselines) = (Duration::from_millis(budget), Baseline::available());
+    let backend = Backend::best().name();
+    let mut figures = json!({ "backend": backend, "multiplication_ns": multiplication_ns() });
+    if !baselines.contains(&Baseline::Spu) {
+        figures["optional"] = "SPLITLOOP_BENCH_SPU=1 ./run bench step adds SecretFlow SPU".into();
+    }
+    for workload in Workload::standard() {
+        let mut times = BTreeMap::<String, Vec<f64>>::new();
         for round in 1..=rounds {
             eprintln!("{}: round {round} of {rounds}", workload.name);
-            for &(name, backend, protocol, check) in &ours {
-                let program = workload.program(Format::default().with_backend(backend))?;
-                let time = step_us(&workload, Loopback::new(&program, protocol, check), budget)?;
-                times.entry(name).or_default().push(time);
+            for ours in contenders() {
+                let program = workload.program(Format::default().with_backend(ours.backend))?;
+                let loopback = Loopback::new(&program, ours.protocol, ours.tamper_check);
+                let time = step_us(&workload, loopback, budget)?;
+                times.entry(ours.name).or_default().push(time);
             }
-            let theirs = [
-                ("paper_python", baselines::PAPER, python_steps),
-                ("tenseal", baselines::CKKS, 15),
-            ];
-            for (name, script, steps) in theirs {
-                match baselines::step_us(script, &workload, if quick { 3 } else { steps }) {
-                    Ok(time) => times.entry(name).or_default().push(time),
-                    Err(cause) => figures["skipped"][name] = format!("{cause:#}").into(),
+            for theirs in &baselines {
+                match theirs.step_us(&workload, quick) {
+                    Ok(time) => times.entry(theirs.name().into()).or_default().push(time),
+                    Err(cause) => figures["skipped"][theirs.name()] = format!("{cause:#}").into(),
                 }
             }
         }
-        let time = |name| times.get(name).map(|times| median(times));
-        figures["step_us"][&workload.name] = time(best.name()).into();
-        for &name in times.keys() {
-            figures["all_step_us"][&workload.name][name] = time(name).into();
-        }
-        for backend in Backend::available().iter().map(|backend| backend.name()) {
-            for baseline in ["paper_python", "tenseal"] {
-                let ratio = time(baseline)
-                    .zip(time(backend))
-                    .map(|(theirs, ours)| theirs / ours);
-                figures["speed_up"][&workload.name][format!("{backend}_over_{baseline}")] =
-                    ratio.into();
-            }
-        }
+        let medians = times
+            .into_iter()
+            .map(|(name, times)| (name, median(&times)));
+        record(&mut figures, &workload.name, medians.collect());
     }
     Ok(figures)
+}
+
+/// A back end's own name stands for it without the tamper check, and `default_…` for it with the check.
+fn contenders() -> Vec<Contender> {
+    let mut contenders = vec![Contender {
+        name: "paper_rust".into(),
+        backend: Backend::PORTABLE,
+        protocol: Protocol::Paper,
+        tamper_check: false,
+    }];
+    for &backend in Backend::available() {
+        for (prefix, tamper_check) in [("", false), ("default_", true)] {
+            contenders.push(Contender {
+                name: format!("{prefix}{}", backend.name()),
+                backend,
+                protocol: Protocol::Pipelined,
+                tamper_check,
+            });
+        }
+    }
+    contenders
+}
+
+fn record(figures: &mut Value, workload: &str, mut times: BTreeMap<String, f64>) {
+    let best = Backend::best().name();
+    let default = times[&format!("default_{best}")];
+    times.insert("tamper_check".into(), default);
+    let ratio = |slower: &str, faster: &str| times.get(slower).map(|time| time / times[faster]);
+    figures["default_step_us"][workload] = default.into();
+    figures["all_step_us"][workload] = json!(times);
+    // The first release's key: without the check, and for its two workloads.
+    if workload != "state100" {
+        figures["step_us"][workload] = times[best].into();
+    }
+    for ours in contenders()
+        .iter()
+        .filter(|ours| ours.protocol == Protocol::Pipelined)
+    {
+        for theirs in Baseline::available() {
+            let key = format!("{}_over_{}", ours.name, theirs.name());
+            figures["speed_up"][workload][key] = ratio(theirs.name(), &ours.name).into();
+        }
+    }
+    // Their product is the default's gain over Python.
+    figures["gain_from"][workload] = json!({
+        "language": ratio("paper_python", "paper_rust"),
+        "protocol": ratio("paper_rust", "default_portable"),
+        "instructions": ratio("default_portable", "tamper_check"),
+    });
 }
 
 /// The median step in µs, after some steps that are checked and warm the caches.

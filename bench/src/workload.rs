@@ -53,6 +53,31 @@ impl Workload {
         }
     }
 
+    /// A stable controller with 100 states, 10 measurements and 10 commands, and no zero to exploit.
+    pub fn state100() -> Workload {
+        Workload {
+            name: "state100".into(),
+            dims: Dims {
+                states: 100,
+                measurements: 10,
+                commands: 10,
+            },
+            phi: numbers(1, 110 * 110)
+                .iter()
+                .map(|gain| gain / 16.0)
+                .collect(),
+        }
+    }
+
+    /// The three that the figures are given for.
+    pub fn standard() -> [Workload; 3] {
+        [
+            Workload::pendulum(),
+            Workload::dense(100),
+            Workload::state100(),
+        ]
+    }
+
     pub fn program(&self, format: Format) -> Result<Program> {
         Ok(Program::encode(
             format,
