@@ -45,16 +45,23 @@ impl<const N: usize> Limbs<N> {
     #[inline(always)]
     pub fn dot(self, a: &[[u64; N]], b: &[[u64; N]]) -> [u64; N] {
         let mut sum = Wide::default();
-        for (a, b) in a.iter().zip(b) {
-            let mut product = Wide::default();
-            for i in 0..N {
-                product[i + N] = add_multiple(&mut product[i..], b, a[i]);
+        // One limb of the sum at a time, so that it stays in three registers.
+        let mut column = 0u128;
+        for place in 0..2 * N - 1 {
+            let mut overflows = 0u64;
+            for i in place.saturating_sub(N - 1)..=place.min(N - 1) {
+                for (a, b) in a.iter().zip(b) {
+                    let product = u128::from(a[i]) * u128::from(b[place - i]);
+                    let carry;
+                    (column, carry) = column.overflowing_add(product);
+                    overflows += u64::from(carry);
+                }
             }
-            let mut carry = false;
-            for i in 0..=2 * N {
-                (sum[i], carry) = add_word(sum[i], product[i], carry);
-            }
+            sum[place] = column as u64;
+            column = column >> 64 | u128::from(overflows) << 64;
         }
+        sum[2 * N - 1] = column as u64;
+        sum[2 * N] = (column >> 64) as u64;
         self.reduce(sum, N + 1)
     }
 
