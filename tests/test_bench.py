@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from xml.etree import ElementTree
 
 import pytest
@@ -16,6 +17,9 @@ def test_step_runs_beside_the_python_baseline():
     figures = bench("step")
     assert set(figures["step_us"]) == {"pendulum", "dense100"}
     assert figures["speed_up"]["pendulum"]["portable_over_paper_python"] > 0
+    assert set(figures["default_step_us"]) == {"pendulum", "dense100", "state100"}
+    gain = figures["speed_up"]["state100"][f"default_{figures['backend']}_over_paper_python"]
+    assert math.prod(figures["gain_from"]["state100"].values()) == pytest.approx(gain)
     assert set(figures.get("skipped", {})) <= {"tenseal"}
 
 
@@ -25,7 +29,22 @@ def test_latency_includes_the_added_delay_of_every_hop():
 
 
 def test_the_pipelined_protocol_sends_fifty_times_fewer_bytes():
-    assert bench("bytes")["times_fewer"]["dense100"] >= 50
+    figures = bench("bytes")
+    assert figures["times_fewer"]["dense100"] >= 50 and figures["default_times_fewer"]["dense100"] >= 50
+    assert figures["bytes_per_step"]["state100"]["tamper_check"] > 0
+
+
+def test_overhead_runs_the_real_nodes_and_the_plaintext_ones():
+    figures = bench("overhead")
+    latency = figures["latency_ms"]
+    assert figures["times_plaintext"] == pytest.approx(latency["default"] / latency["plaintext"])
+
+
+def test_rate_runs_with_the_cores_awake_and_without():
+    awake = bench("rate", "--rates", "50")
+    for figures, keep_awake in [(awake, True), (awake["without_keep_awake"], False)]:
+        assert figures["settings"]["realtime.keep_awake"] == keep_awake
+        assert 0 <= figures["rates"]["0050"]["missed_percent"] <= 100
 
 
 def test_subprotocols_writes_a_table_and_a_plot(tmp_path):
@@ -36,6 +55,6 @@ def test_subprotocols_writes_a_table_and_a_plot(tmp_path):
     assert ElementTree.parse(tmp_path / "subprotocols.svg").getroot().tag.endswith("svg")
 
 
-@pytest.mark.parametrize(("name", "key"), [("rate", "rates"), ("scale", "0030"), ("soak", "nodes")])
+@pytest.mark.parametrize(("name", "key"), [("scale", "0030"), ("soak", "nodes")])
 def test_the_benchmarks_of_the_real_nodes_run(name, key):
     assert bench(name)[key]

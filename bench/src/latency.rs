@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 use splitloop_common::session::{Action, Client, ClientEvent, Machine};
 use splitloop_common::{Format, Frame, Peer, Protocol, Random};
 
-use crate::plaintext::{Lab, Server};
-use crate::servers::{Rig, Role};
+use crate::plaintext::{Caller, Server};
+use crate::servers::{ServerRole, Testbed};
 use crate::stats::{median, quantile};
 use crate::workload::Workload;
 
@@ -27,12 +27,12 @@ const MODES: [(&str, Option<(Protocol, bool)>); 4] = [
 
 pub fn run(quick: bool) -> Result<Value> {
     let (rounds, steps) = if quick { (1, 3) } else { (4, 30) };
-    let rig = Rig::start("latency", Delayed::new(Lab::default()))?;
+    let testbed = Testbed::start("latency", Delayed::new(Caller::default()))?;
     let mut samples = MODES.map(|_| Vec::new());
     for round in 1..=rounds {
         eprintln!("latency: round {round} of {rounds}");
         for ((_, mode), samples) in MODES.iter().zip(&mut samples) {
-            samples.extend(measure(&rig, *mode, steps)?);
+            samples.extend(measure(&testbed, *mode, steps)?);
         }
     }
     let mut figures = json!({});
@@ -49,23 +49,23 @@ pub fn run(quick: bool) -> Result<Value> {
     Ok(figures)
 }
 
-pub fn serve(role: Role) -> Result<()> {
+pub fn serve(role: ServerRole) -> Result<()> {
     let server = Server::new(role.index);
     role.serve(Delayed::new(server))
 }
 
 /// Each step's latency in ms. Every command is checked.
 fn measure(
-    rig: &Rig<Delayed<Lab>>,
+    testbed: &Testbed<Delayed<Caller>>,
     mode: Option<(Protocol, bool)>,
     steps: usize,
 ) -> Result<Vec<f64>> {
-    let (workload, lab) = (Workload::pendulum(), rig.driver.handle());
+    let (workload, lab) = (Workload::pendulum(), testbed.driver.handle());
     let program = workload.program(Format::default())?;
     let client =
         mode.map(|(protocol, check)| Client::new(program, protocol, check, Random::from_os()));
     lab.with(|lab, _| lab.inner.client = client);
-    while mode.is_some() && !matches!(rig.event()?.1, ClientEvent::Started { .. }) {}
+    while mode.is_some() && !matches!(testbed.event()?.1, ClientEvent::Started { .. }) {}
 
     let (mut expected, mut latencies) = (workload.plaintext(), Vec::new());
     let mut start = Instant::now();
@@ -74,7 +74,7 @@ fn measure(
         start = Instant::now();
         lab.with(|lab, now| lab.inner.measure(now, step, &measurement))
             .transpose()?;
-        let (end, ClientEvent::Command { values, .. }) = rig.event()? else {
+        let (end, ClientEvent::Command { values, .. }) = testbed.event()? else {
             bail!("the session ended in the middle of the benchmark");
         };
         expected.verify(&measurement, &values)?;

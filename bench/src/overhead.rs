@@ -14,7 +14,7 @@ use splitloop_params::Params;
 use splitloop_ros::{Level, Node, Status};
 
 use crate::nodes::{demo, on_a_linear_plant};
-use crate::plaintext::{Lab, Server};
+use crate::plaintext::{Caller, Server};
 use crate::stats::median;
 use crate::workload::Workload;
 
@@ -75,9 +75,9 @@ fn client(args: Vec<String>) -> Result<()> {
             commands.publish(&message);
         }
     };
-    let driver = Driver::start(node.params(), Peer::Client, Lab::default(), publish)?;
+    let driver = Driver::start(node.params(), Peer::Client, Caller::default(), publish)?;
     let lab = driver.handle();
-    node.on_message("encoders", move |sample: Encoders| {
+    node.on_timed_message("encoders", move |sample: Encoders| {
         // Without a secure client, it cannot refuse.
         lab.with(|lab, now| lab.measure(now, sample.step, &sample.angles));
     })?;

@@ -13,12 +13,12 @@ const PLAINTEXT: u8 = 64;
 
 /// The real client or, without one, the caller of the plaintext controller.
 #[derive(Default)]
-pub struct Lab {
+pub struct Caller {
     pub client: Option<Client>,
     plaintext: Option<Action<ClientEvent>>,
 }
 
-impl Lab {
+impl Caller {
     pub fn measure(&mut self, now: Duration, step: u64, measurement: &[f64]) -> Result<()> {
         match &mut self.client {
             Some(client) => client.measure(now, step, measurement)?,
@@ -28,7 +28,7 @@ impl Lab {
     }
 }
 
-impl Machine for Lab {
+impl Machine for Caller {
     type Event = ClientEvent;
 
     fn handle(&mut self, now: Duration, from: Peer, frame: &Frame) {

@@ -24,13 +24,14 @@ pub struct ServerArgs {
     serve_keys: Option<PathBuf>,
 }
 
-pub struct Role {
+/// Which party a child process plays.
+pub struct ServerRole {
     pub index: usize,
     keys: PathBuf,
 }
 
-/// The client's end, with its parties.
-pub struct Rig<M: Machine> {
+/// The client's end of the links, with the two child processes at the other ends.
+pub struct Testbed<M: Machine> {
     pub driver: Driver<M>,
     events: Receiver<(Instant, M::Event)>,
     _children: Children,
@@ -40,15 +41,15 @@ pub struct Rig<M: Machine> {
 struct Children(Vec<Child>);
 
 impl ServerArgs {
-    pub fn role(self) -> Option<Role> {
-        Some(Role {
+    pub fn role(self) -> Option<ServerRole> {
+        Some(ServerRole {
             index: self.serve?.into(),
             keys: self.serve_keys?,
         })
     }
 }
 
-impl Role {
+impl ServerRole {
     /// Runs until the parent closes standard input, or dies.
     pub fn serve<M: Machine + Send + 'static>(self, machine: M) -> Result<()> {
         let me = Peer::PARTIES[self.index];
@@ -58,8 +59,8 @@ impl Role {
     }
 }
 
-impl<M: Machine<Event: Send> + Send + 'static> Rig<M> {
-    pub fn start(benchmark: &str, machine: M) -> Result<Rig<M>> {
+impl<M: Machine<Event: Send> + Send + 'static> Testbed<M> {
+    pub fn start(benchmark: &str, machine: M) -> Result<Testbed<M>> {
         let folder = tempfile::tempdir()?;
         let keys = folder.path().join("keys");
         keystore::create_local(&keys, [10, 11, 12])?;
@@ -79,7 +80,7 @@ impl<M: Machine<Event: Send> + Send + 'static> Rig<M> {
             driver.links().wait_until_up(PATIENCE),
             "the links did not come up"
         );
-        Ok(Rig {
+        Ok(Testbed {
             driver,
             events,
             _children: children,

@@ -13,7 +13,7 @@ use splitloop_common::sharing::{Matrix, Mult, Share, Triple, Trunc, TruncMask};
 use splitloop_common::{Format, Frame, Peer, Random, Secret};
 
 use crate::plot::{Point, plot};
-use crate::servers::{Rig, Role};
+use crate::servers::{ServerRole, Testbed};
 
 const MULT: u8 = 0;
 const TRUNC: u8 = 1;
@@ -23,17 +23,17 @@ type Message = Secret<u8>;
 
 pub fn run(quick: bool, folder: &Path) -> Result<Value> {
     let (format, runs) = (Format::default(), if quick { 2 } else { 100 });
-    let rig = Rig::start("subprotocols", Streams::new(Peer::Client))?;
+    let testbed = Testbed::start("subprotocols", Streams::new(Peer::Client))?;
     let mut csv =
         String::from("protocol,dimension,runs,min_ms,mean_ms,max_ms,low_99_ms,high_99_ms\n");
     let (mut figures, mut panels) = (json!({}), Vec::new());
     for (operation, name) in [(MULT, "Mult"), (TRUNC, "Trunc")] {
         // This also waits for the link between the parties.
-        round_trip(&rig, &format, operation, 10)?;
+        round_trip(&testbed, &format, operation, 10)?;
         let mut points = Vec::new();
         for dimension in (10..=100).step_by(10) {
             eprintln!("{name}: dimension {dimension} of 100");
-            let times = (0..runs).map(|_| round_trip(&rig, &format, operation, dimension));
+            let times = (0..runs).map(|_| round_trip(&testbed, &format, operation, dimension));
             let point = Point::new(dimension, &times.collect::<Result<Vec<_>>>()?);
             let Point {
                 min,
@@ -61,7 +61,7 @@ pub fn run(quick: bool, folder: &Path) -> Result<Value> {
     Ok(figures)
 }
 
-pub fn serve(role: Role) -> Result<()> {
+pub fn serve(role: ServerRole) -> Result<()> {
     let server = Server {
         streams: Streams::new(Peer::PARTIES[role.index]),
         party: role.index,
@@ -73,7 +73,7 @@ pub fn serve(role: Role) -> Result<()> {
 }
 
 /// In ms. The shares are made beforehand, and the result is checked afterwards.
-fn round_trip(rig: &Rig<Streams>, format: &Format, operation: u8, d: usize) -> Result<f64> {
+fn round_trip(testbed: &Testbed<Streams>, format: &Format, operation: u8, d: usize) -> Result<f64> {
     let (field, random) = (format.field(), &mut Random::from_os());
     let (requests, expected) = if operation == MULT {
         let (x, y) = (
@@ -108,13 +108,13 @@ fn round_trip(rig: &Rig<Streams>, format: &Format, operation: u8, d: usize) -> R
         ([0, 1].map(request), expected)
     };
     let start = Instant::now();
-    rig.driver.handle().with(|streams, _| {
+    testbed.driver.handle().with(|streams, _| {
         Peer::PARTIES
             .into_iter()
             .zip(requests)
             .for_each(|(to, request)| streams.send(to, request))
     });
-    let ((_, (_, first)), (end, (_, second))) = (rig.event()?, rig.event()?);
+    let ((_, (_, first)), (end, (_, second))) = (testbed.event()?, testbed.event()?);
     let [Some([a]), Some([b])] = [first, second].map(|reply| unpack(format, &reply, [(d, 1)]))
     else {
         anyhow::bail!("a malformed reply");
