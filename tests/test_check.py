@@ -1,8 +1,11 @@
 """`splitloop check`."""
 
+import json
+import math
+
 import numpy as np
 import pytest
-from controllers import DATA, EXAMPLES, as_json, check, matrices
+from controllers import DATA, EXAMPLES, as_json, check, matrices, section
 from harness import PENDULUM, splitloop
 
 
@@ -30,7 +33,81 @@ def test_the_radius_and_the_certificate_agree_with_numpy(name):
         norm = np.linalg.norm(np.linalg.matrix_power(a, t), 2)
         assert norm <= report["c"] * report["gamma"] ** t * (1 + 1e-6)
     assert report["closed_loop"]["stable"]
-    assert (report["horizon_steps"] is not None) == (name == "pid")
+    assert report["horizon_steps"] is None and (report["anti_windup"] is not None) == (name == "pid")
+
+
+def test_it_starts_with_what_was_understood(tmp_path):
+    (design := tmp_path / "lead.m").write_text("num = [2 1]; den = [1 4];")
+    flags = ["--period", "0.1", "--discretisation", "tustin"]
+    text = splitloop("check", design, *flags, "--report", page := tmp_path / "page.html").stdout
+    assert text.startswith("read as") and "(2 s + 1) / (s + 4)" in text
+    assert check(design, *flags)["understood"]["kind"] == "transfer_function"
+    assert "the design, in continuous time" in page.read_text()
+
+
+def test_the_anti_windup_is_shown_and_can_be_turned_off():
+    a, _, c, _ = matrices(pid := EXAMPLES["pid"])
+    shown = check(pid)["anti_windup"]
+    radius = max(abs(np.linalg.eigvals(a - np.array(shown["E"]) @ c)))
+    assert shown["chosen"] and shown["spectral_radius"] == pytest.approx(radius, abs=1e-6) and radius < 1
+    assert "chosen for you" in splitloop("check", pid).stdout
+    off = ["-p", "controller.anti_windup:='off'"]
+    assert check(pid, *off)["horizon_steps"] and "OFF" in splitloop("check", pid, *off).stdout
+
+
+def loop_radius(path, command, factor):
+    """With a step of delay, and one command multiplied by a complex factor."""
+    a, b, c, d = matrices(path)
+    flat = section(path, "/**")["plant"]
+    n = math.isqrt(len(flat["A"]))
+    plant_a, plant_b = np.reshape(flat["A"], (n, n)), np.reshape(flat["B"], (n, -1)).astype(complex)
+    plant_c, zeros = np.reshape(flat["C"], (-1, n)), np.zeros
+    plant_b[:, command] *= factor
+    rows = [
+        [a, b @ plant_c, zeros(c.T.shape)],
+        [zeros((n, len(a))), plant_a, plant_b],
+        [c, d @ plant_c, zeros((len(c), len(c)))],
+    ]
+    return max(abs(np.linalg.eigvals(np.block(rows))))
+
+
+@pytest.mark.parametrize("name", ["pid", "four_tank"])
+def test_the_loop_is_at_its_limit_at_each_margin(name):
+    path = EXAMPLES[name]
+    every = check(path)["closed_loop"]["margins"]
+    assert len(every) == len(matrices(path)[2])
+    for command, margins in enumerate(every):
+        limits = [factor for factor in (margins["gain_down"], margins["gain_up"]) if factor]
+        if margins["phase_deg"]:
+            limits.append(np.exp(1j * np.radians(margins["phase_deg"])))
+        assert limits
+        for limit in limits:
+            assert loop_radius(path, command, limit) == pytest.approx(1, abs=1e-6)
+            assert loop_radius(path, command, limit**0.98) < 1
+
+
+def test_the_page_has_the_responses_and_the_margins(tmp_path):
+    splitloop("check", PENDULUM, "--report", page := tmp_path / "page.html")
+    text = page.read_text()
+    for words in ("is accepted", "Gain (dB), y1 to u0", "Response to a unit step", "Phase margin"):
+        assert words in text
+    assert "NaN" not in text and "<script" not in text and page.stat().st_mode & 0o077 == 0
+    (design := tmp_path / "unstable.m").write_text("A = 1.5; B = 1; C = 0; D = 1; Ts = 0.1")
+    splitloop("check", design, "--report", cwd=tmp_path, status=1)
+    assert "is refused" in (tmp_path / "check.html").read_text()
+    assert "is no page" in splitloop("check", design, "--report", design, status=1).stderr
+
+
+def test_a_large_check_shows_its_progress_and_finds_the_radius(tmp_path):
+    random = np.random.default_rng(3)
+    a = random.normal(size=(300, 300)) / 20
+    np.savez(design := tmp_path / "large.npz", A=a, B=a[:, :2], C=a[:2], D=np.eye(2), Ts=0.01)
+    result = splitloop("check", design, "--json")
+    report = json.loads(result.stdout)
+    assert "300 states: proving" in result.stderr and not splitloop("check", PENDULUM).stderr
+    assert report["spectral_radius"] == pytest.approx(max(abs(np.linalg.eigvals(a))), abs=1e-8)
+    for t in (1, 3, 10, 30, 100):
+        assert np.linalg.norm(np.linalg.matrix_power(a, t), 2) <= report["c"] * report["gamma"] ** t
 
 
 @pytest.mark.parametrize(

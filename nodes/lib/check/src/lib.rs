@@ -17,7 +17,7 @@ use std::fmt;
 use serde::Serialize;
 use splitloop_controller::{Checked, ClosedLoop, Controller, Design};
 use splitloop_engine::Settings;
-use splitloop_import::ControllerFile;
+use splitloop_import::{ControllerFile, Understood};
 use splitloop_params::ParamError;
 
 use figures::{Figures, Loop, Proof};
@@ -25,10 +25,9 @@ use figures::{Figures, Loop, Proof};
 /// The outcome of checking one controller.
 #[derive(Serialize)]
 pub struct Check {
+    understood: Understood,
     #[serde(flatten)]
     figures: Figures,
-    #[serde(skip)]
-    understood: Vec<(String, String)>,
     #[serde(skip)]
     systems: Systems,
 }
@@ -56,8 +55,6 @@ pub enum Stage {
 
 /// What the page draws.
 struct Systems {
-    /// The design in continuous time, if it was given so.
-    continuous: Option<Controller>,
     /// The design in discrete time, before rounding.
     discrete: Controller,
     /// `None` if no number format can hold it.
@@ -123,14 +120,13 @@ impl Check {
                 .collect(),
         };
         let systems = Systems {
-            continuous: None,
             rounded: checked.map(|checked| checked.rounded().clone()),
             discrete: design.controller,
             closed,
         };
         Ok(Check {
             figures,
-            understood: Vec::new(),
+            understood: file.understood().clone(),
             systems,
         })
     }
@@ -151,9 +147,10 @@ impl Check {
     }
 
     fn rows(&self) -> impl Iterator<Item = (&str, String)> {
-        let understood = self.understood.iter();
-        let understood = understood.map(|(label, text)| (label.as_str(), text.clone()));
-        understood.chain(self.figures.rows())
+        self.understood
+            .rows()
+            .into_iter()
+            .chain(self.figures.rows())
     }
 }
 

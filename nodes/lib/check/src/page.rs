@@ -34,7 +34,7 @@ fn responses(check: &Check) -> String {
     let (figures, systems) = (&check.figures, &check.systems);
     let period = figures.period;
     let discrete = first_signals(&systems.discrete);
-    let continuous = systems.continuous.as_ref().map(first_signals);
+    let continuous = check.understood.continuous.as_ref().map(first_signals);
     let rounded = systems.rounded.as_ref().map(first_signals);
     let design = match &continuous {
         Some(continuous) => Transfer::of(continuous, None),
@@ -107,7 +107,7 @@ fn responses(check: &Check) -> String {
 
 fn legend(check: &Check) -> String {
     let (figures, systems) = (&check.figures, &check.systems);
-    let time = if systems.continuous.is_some() {
+    let time = if check.understood.continuous.is_some() {
         "continuous"
     } else {
         "discrete"

@@ -139,6 +139,9 @@ impl Proof {
         }
         let source = match (self.required_horizon, self.basis) {
             (Some(steps), _) => format!("for {steps} steps"),
+            (None, Basis::Stable) if self.anti_windup.is_some() => {
+                "for ever, by anti-windup".into()
+            }
             (None, Basis::Stable) => "Theorem 1".into(),
             (None, Basis::Stateless) => "no state".into(),
             (None, _) => "for the assumed state bound".into(),
