@@ -135,7 +135,9 @@ def test_what_is_unclear_or_wrong_is_refused(sl):
     for system, options, words in [
         (PI, {"period": 0.05}, "continuous"),
         (signal.lti([1], [1, 0.5]), {"period": 0.05}, "continuous"),
-        (control.ss(0.5, 1, 1, 0, None), {}, "continuous"),
+        (control.ss(0.5, 1, 1, 0, None), {"period": 0.1}, "continuous"),
+        (control.ss(0.5, 1, 1, 0, True), {}, "no sampling period"),
+        (control.ss(0.5, 1, 1, 0, 0.1), {"period": 0.2}, "sampled at 0.1"),
         (control.tf([1, 0, 0], [1, 0.5], 0.1), {}, "proper|future|degree"),
         (control.ss(np.nan, 1, 1, 0, 0.1), {}, "finite"),
         (([1], [-2], 3), {}, "ambiguous"),

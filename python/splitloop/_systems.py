@@ -1,6 +1,7 @@
 """Hands a python-control or SciPy system to the importer, as the JSON that it reads from files."""
 
 import json
+import math
 import os
 import tempfile
 from collections.abc import Mapping
@@ -52,6 +53,7 @@ def read(controller: System, options: Options) -> Source:
 
     if not is_path(controller):
         fields = {"controller": describe(controller, "controller")}
+        require_one_period(fields["controller"].get("Ts"), request["period"])
         if x0 is not None:
             if "A" not in fields["controller"]:
                 raise Refused("x0: only a state space has states of its own")
@@ -66,6 +68,15 @@ def read(controller: System, options: Options) -> Source:
             request["plant"] = os.path.join(folder, "plant.json")
             Path(request["plant"]).write_text(as_json(plant))
         return Source(controller, None, as_json(request))
+
+
+def require_one_period(own: float | None, given: float | None) -> None:
+    """The command line falls back on the rig's period with a note, which a script would never show."""
+    if own is None or own is True or own <= 0:
+        if given is None:
+            raise Refused("period: the controller has no sampling period, so give one in s")
+    elif given is not None and not math.isclose(own, given, rel_tol=1e-6):
+        raise Refused(f"period: {given} s was given, but the controller is sampled at {own} s")
 
 
 def describe(system: System, role: str) -> dict[str, Any]:
