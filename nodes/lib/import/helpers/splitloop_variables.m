@@ -11,10 +11,12 @@ if exist('OCTAVE_VERSION', 'builtin')
     splitloop_folder = fullfile(getenv('SPLITLOOP_WORK'), 'plots');
     mkdir(splitloop_folder);
     for splitloop_name = strsplit(['figure subplot plot stairs stem semilogx semilogy loglog line text hold grid ' ...
-            'box axis xlim ylim title xlabel ylabel legend clf cla close drawnow sgrid zgrid print saveas pause'])
+            'box axis xlim ylim title xlabel ylabel legend clf cla close drawnow sgrid zgrid print saveas pause ' ...
+            'gca gcf get set findobj ishold newplot axes polar rectangle patch'])
         splitloop_file = fopen(fullfile(splitloop_folder, [splitloop_name{1} '.m']), 'w');
         fprintf(splitloop_file, 'function varargout = %s(varargin)\n', splitloop_name{1});
-        fprintf(splitloop_file, 'varargout = repmat({[0 1]}, 1, nargout);\nend\n');
+        % What it returns can pass for the limits of an axis, or from plot for a handle to each line.
+        fprintf(splitloop_file, 'varargout = repmat({0:%d}, 1, nargout);\nend\n', 1 + 999 * strcmp(splitloop_name{1}, 'plot'));
         fclose(splitloop_file);
     end
     warning('off', 'Octave:shadowed-function');

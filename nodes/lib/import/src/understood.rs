@@ -5,9 +5,11 @@ use serde::Serialize;
 use crate::realise::{balanced, polynomials};
 use crate::{Controller, Feedback};
 
-/// A transfer function is shown for up to this many states, and this many pairs of an output and an input.
+/// A transfer function is shown for up to this many states, this many pairs of an output and an input,
+/// and this product of the two.
 const MAX_SHOWN_STATES: usize = 6;
 const MAX_SHOWN_ENTRIES: usize = 4;
+const MAX_SHOWN_TERMS: usize = 16;
 
 /// What was read. It holds the gains: show it to the user, and keep it out of logs.
 #[derive(Clone, Serialize)]
@@ -135,7 +137,11 @@ impl Understood {
 /// Lines such as `u/y = (2 z - 1) / (z - 0.25)`, or none if the system is large.
 pub(crate) fn spell(system: &Controller, variable: char) -> Vec<String> {
     let (outputs, inputs) = system.d.shape();
-    if system.a.nrows() > MAX_SHOWN_STATES || outputs * inputs > MAX_SHOWN_ENTRIES {
+    let (states, entries) = (system.a.nrows(), outputs * inputs);
+    if states > MAX_SHOWN_STATES
+        || entries > MAX_SHOWN_ENTRIES
+        || states * entries > MAX_SHOWN_TERMS
+    {
         return Vec::new();
     }
     let system = balanced(system, None).system;

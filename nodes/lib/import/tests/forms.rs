@@ -321,6 +321,18 @@ fn it_says_what_it_understood() {
     assert_eq!(understood.transfer_function, ["u/y = (-2 z + 1.9) / (z)"]);
     assert!(understood.rows()[2].1.starts_with("negative"));
 
+    // Poles from 0.01 to 10⁴ rad/s keep every coefficient.
+    let stiff = parse(
+        "c.m",
+        "K = zpk([0 -2], [-0.01 -1 -100 -1e4], 3);",
+        "--period 0.01 --discretisation tustin",
+    )
+    .unwrap();
+    assert_eq!(
+        stiff.understood().design,
+        ["u/y = (3 s^2 + 6 s) / (s^4 + 10101 s^3 + 1010200 s^2 + 1010100 s + 10000)"]
+    );
+
     let file = parse("c.m", "A = 0.5; B = 1; C = 1;", "").unwrap();
     assert_eq!(file.understood().time, Time::AssumedDiscrete);
     assert_eq!(file.understood().variables, ["A", "B", "C"]);

@@ -43,6 +43,14 @@ fn code_that_cannot_change_the_controller_is_passed_over() {
         "",
         &LAG,
     );
+    let converted = "D = 0; sys = ss(A, B, C, D, Ts); G = tf(sys); [num, den] = ss2tf(A, B, C, D); I = eye(n); P = dlyap(A, I);";
+    assert_commands("c.m", format!("{SCRIPT}{converted}"), "", &LAG);
+    assert_commands(
+        "c.py",
+        format!("{SCRIPT}M = np.block([[A, B], [C, 0]])"),
+        "",
+        &LAG,
+    );
     let guarded = format!(
         "if __name__ == '__main__':\n    {}",
         SCRIPT.replace('\n', "\n    ")
@@ -97,7 +105,7 @@ fn what_could_change_the_controller_is_refused_with_the_way_through() {
         (
             "c.m",
             "load('better.mat')",
-            "c.m:5: A: could be changed by 'load'",
+            "c.m:5: Ts: could be changed by 'load'",
         ),
         ("c.m", "load better", "could be changed by 'load'"),
         ("c.m", "load('better.mat', 'D')", "D: is loaded"),
@@ -112,6 +120,11 @@ fn what_could_change_the_controller_is_refused_with_the_way_through() {
             "c.py",
             "if fast:\n    x = 1\n\nelse:\n    D = 9",
             "D: is set in a branch",
+        ),
+        (
+            "c.py",
+            "D = np.eye(1)\nfor M in (B, D):\n    M *= 2",
+            "D: is an expression",
         ),
         ("c.py", "D = 9 % 4", "D: is an expression"),
         ("c.py", "x = D = 9", "D: is an expression"),
@@ -231,7 +244,7 @@ fn names_that_compete_or_are_mixed_are_refused() {
     let with_disturbance = format!("{SCRIPT}d = 5;");
     assert_says(
         parse("c.m", &with_disturbance, ""),
-        "d: is not in the same case as A",
+        "d: is not named in the same way as A",
     );
     assert_commands("c.m", &with_disturbance, "--ignore d", &LAG);
     assert_says(parse("c.m", SCRIPT, "--ignore d"), "no such name");
@@ -268,6 +281,13 @@ fn names_that_compete_or_are_mixed_are_refused() {
         ),
         "N: may be the derivative's filter",
     );
+    assert_says(after("c.m", "Dk = 5;"), "Dk: is not named in the same way");
+    assert_commands(
+        "c.m",
+        "Ac = 0; Bc = 1; CC = 1; DC = 5; Ts = 1;",
+        "",
+        &[5.0, 6.0],
+    );
     assert_says(
         after("c.m", "fs = 10;"),
         "fs: differs from another sampling period",
@@ -283,6 +303,10 @@ fn a_continuous_model_never_runs_as_a_discrete_one() {
         ("c.json", null),
         ("c.py", "A = 0\nB = 2\nC = 3\nD = 1\ndt = None"),
         ("c.m", "A = 0; B = 2; C = 3; D = 1; step(ss(A, B, C, D))"),
+        (
+            "c.m",
+            "A = 0; B = 2; C = 3; D = 1; dt = 0.1; x = x + dt*(A*x + B*y);",
+        ),
         ("c.m", "num = [1 6]; den = [1 0];"),
         ("c.py", "K = signal.lti([1, 6], [1, 0])"),
     ] {

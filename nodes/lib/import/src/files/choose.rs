@@ -122,9 +122,13 @@ fn ambiguity(lookup: &Lookup, groups: &[&Group]) -> Problem {
     let cause = choice.map_or(cause.clone(), |choice| {
         format!("{cause}. For what is written out, {choice}")
     });
-    // The likeliest is the last one with a controller's name.
+    // A whole system is likelier than a computed matrix. Of several, it is the last with a controller's name.
+    let is_whole = |group: &&Group| matches!(group.form, Form::Unreadable);
+    let whole: Vec<&Group> = computed.iter().copied().filter(is_whole).collect();
+    let candidates = if whole.is_empty() { computed } else { whole };
     let is_likely = |group: &&&Group| group.label.starts_with(['C', 'c', 'K', 'k']);
-    let likeliest = computed.iter().rfind(is_likely).or(computed.last());
+    let only = candidates.first().filter(|_| candidates.len() == 1);
+    let likeliest = candidates.iter().rfind(is_likely).or(only);
     Problem {
         take: likeliest.map(|group| group.label.clone()),
         ..Problem::from(cause).needing_run()

@@ -87,6 +87,7 @@ const MAT_HEADER_BYTES: usize = 512;
 
 fn is_version_7_3(bytes: &[u8]) -> bool {
     bytes.starts_with(b"MATLAB 7.3")
+        || matches!(bytes.get(124..128), Some(b"\0\x02IM" | b"\x02\0MI"))
 }
 
 /// Undoes what editors, mail and Markdown do to text. Each line keeps its number.

@@ -127,6 +127,15 @@ impl ControllerFile {
         if controller.a.is_empty() {
             self.understood.time = Time::Static;
         }
+        if controller
+            .c
+            .iter()
+            .chain(&controller.d)
+            .all(|&gain| gain == 0.0)
+        {
+            self.notes
+                .push("C and D are zero, so every command is 0".into());
+        }
         set_matrices(&mut self.params, &controller)?;
         if options.plant.is_none() {
             let is_continuous = timing.continuous.unwrap_or(design.method.is_some());
@@ -247,6 +256,14 @@ impl ControllerFile {
             period,
             ..
         } = *design;
+        if let Some(line) = lookup
+            .document
+            .integrates_on
+            .filter(|_| timing.continuous.is_none() && group.label == "A")
+        {
+            let cause = "this line treats A as continuous. Add --discretisation if it is, and --discrete if it is not";
+            return Err(Problem::new(Some(line), cause));
+        }
         let is_stated = timing.continuous.is_some() || timing.period.is_some();
         let is_doubtful = timing.is_null
             || lookup.document.opened_by.is_some()

@@ -24,6 +24,8 @@ pub(super) struct Document {
     pub opened_by: Option<(String, usize)>,
     /// Names that a script uses as a count or a span of time.
     pub counts: HashSet<String>,
+    /// The line of a statement that treats A as continuous, such as a step of Euler's method.
+    pub integrates_on: Option<usize>,
     /// The variables that a script, which was run in Octave, assigned straight from `pid`.
     pub pid_variables: Vec<String>,
     /// The items before this index may have been replaced, by this statement on this line.
@@ -240,6 +242,11 @@ impl Document {
 impl Data {
     pub fn scalar(value: f64) -> Data {
         Data::Matrix(Matrix::from_element(1, 1, value))
+    }
+
+    pub fn computed(cause: &str, is_system: bool) -> Data {
+        let cause = cause.into();
+        Data::Computed { cause, is_system }
     }
 
     pub fn from_list(list: Vec<Complex>) -> Data {

@@ -221,7 +221,6 @@ impl<'a> Level<'a> {
 
     fn object(&mut self, leaf: &str) {
         if let Some(item) = self.item(leaf).filter(|item| item.data.is_system()) {
-            // A gain that is computed keeps its label, and the advice that goes with it.
             self.groups
                 .push(Group::object(self.lookup, &self.full(leaf), item));
             self.taken.insert(leaf.into());
@@ -243,12 +242,11 @@ impl<'a> Level<'a> {
             // Textbooks write A, b and c.
             let spelt = |part: &str| {
                 let own = in_case(part, letter == "A");
-                let other = in_case(part, letter != "A");
                 let has_twin = self.has(&in_case("A", letter != "A"));
-                if !self.has(&own) && self.has(&other) && !has_twin {
-                    other
-                } else {
+                if self.has(&own) || has_twin {
                     own
+                } else {
+                    self.any_case(&own)
                 }
             };
             let [b, c, d] = ["B", "C", "D"].map(spelt);
@@ -393,10 +391,14 @@ impl<'a> Level<'a> {
         let gains = ["P", "I", "D"].map(|name| self.any_case(name));
         let found: Vec<&String> = gains.iter().filter(|name| is_gain(name)).collect();
         let is_workspace = self.lookup.document.is_workspace;
-        // Beside another system, a program's p and i are poles and an index.
-        let are_strays = is_workspace
-            && !self.groups.is_empty()
-            && found.iter().any(|name| matches!(name.as_str(), "p" | "i"));
+        // Beside another system, a program's p and i are poles and an index, and the P that it computes is a matrix.
+        let is_stray = |name: &&String| {
+            matches!(name.as_str(), "p" | "i")
+                || self
+                    .item(name)
+                    .is_some_and(|item| item.unreadable().is_some())
+        };
+        let are_strays = is_workspace && !self.groups.is_empty() && found.iter().any(is_stray);
         let is_enough = found.len() > 1
             || (!is_workspace
                 && (found == ["p"] || (found.len() == 1 && ros_control::holds_gains(self.prefix))));
@@ -411,6 +413,7 @@ impl<'a> Level<'a> {
         match leaf {
             "d" if self.has("D") => {}
             "k" if self.has("K") => {}
+            "D" if self.taken.contains("A") => {}
             "D" | "d" => {
                 let [a, b, c, x0] = ["A", "B", "C", "x0"].map(|name| self.any_case(name));
                 self.add(
@@ -500,10 +503,13 @@ fn join_sources(groups: Vec<Group>, lookup: &Lookup) -> Vec<Group> {
             _ => group.members[0].0,
         };
         let own = value(&group, part).filter(|_| !objects.is_empty());
+        // In `tf(b, a)`, a is a denominator and not a state matrix.
+        let is_made_of =
+            |object: &Group| [part, "den"].iter().any(|part| value(object, part) == own);
         let mut is_source = false;
         for object in objects
             .iter_mut()
-            .filter(|object| own.is_some() && value(object, part) == own)
+            .filter(|object| own.is_some() && is_made_of(object))
         {
             is_source = true;
             object.source = Some(Box::new(group.clone()));

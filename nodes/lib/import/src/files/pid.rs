@@ -180,15 +180,6 @@ impl Group {
                 _ => Err(item.problem("must be one number")),
             },
         };
-        let cannot = |item: &Item, why: &str| {
-            let name = split(&item.name).1;
-            let name = if name.starts_with("i_clamp") {
-                "i_clamp"
-            } else {
-                name
-            };
-            item.problem(format!("{why}. To run without it, add --ignore {name}"))
-        };
         let mut obstacles = Vec::new();
 
         let both = bound("i_clamp")?;
@@ -314,13 +305,10 @@ impl Group {
         if strategy.is_some_and(|(_, name)| name != "legacy") {
             pid.integral = Discretisation::ForwardEuler;
         }
-        let causes: Vec<String> = obstacles
-            .iter()
-            .map(|(item, why)| cannot(item, why).cause)
-            .collect();
-        match obstacles.first() {
-            Some((first, _)) => Err(Problem::new(first.line, causes.join("\n"))),
-            None => Ok(Channel { pid, clamp, windup }),
+        if obstacles.is_empty() {
+            Ok(Channel { pid, clamp, windup })
+        } else {
+            Err(refusal(&obstacles))
         }
     }
 
@@ -379,4 +367,20 @@ impl Group {
         }
         Ok(())
     }
+}
+
+/// Names every setting that is in the way, and the one flag that leaves them all out.
+fn refusal(obstacles: &[(&Item, &str)]) -> Problem {
+    let (mut cause, mut names) = (String::new(), Vec::new());
+    for (item, why) in obstacles {
+        cause += &format!("{}.\n", item.problem(why).cause);
+        let name = split(&item.name).1;
+        names.push(if name.starts_with("i_clamp") {
+            "i_clamp"
+        } else {
+            name
+        });
+    }
+    cause += &format!("To run without that, add --ignore {}", names.join(","));
+    Problem::new(obstacles[0].0.line, cause)
 }

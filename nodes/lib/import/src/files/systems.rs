@@ -199,15 +199,28 @@ impl Group {
         let is_odd = ["A", "B", "C"]
             .iter()
             .all(|part| has_capital(part) != has_capital("D"));
-        match self.or_zero(lookup, "D")? {
-            Some(item) if is_odd && split(&item.name).1.contains(['d', 'D']) && !split(&self.label).1.starts_with(['F', 'P']) => {
-                Err(item.problem(format!(
-                    "is not in the same case as {}. If it is the direct term, rename it; if not, add --ignore {}",
-                    self.label, item.name
-                )))
-            }
-            found => Ok(found),
-        }
+        // `Dk` beside A, B and C may be their direct term, unless it has an `Ak` of its own.
+        let is_orphan = |leaf: &str| {
+            let letters = leaf.to_lowercase().replace('_', "");
+            let has_own = ["D", "d"].iter().any(|d| {
+                lookup.has(&format!("{}{}", self.prefix, leaf.replacen(d, "A", 1)))
+                    && leaf.contains(d)
+            });
+            matches!(&*letters, "d" | "dc" | "dk" | "dd") && leaf.starts_with('D') && !has_own
+        };
+        let doubtful = match self.or_zero(lookup, "D")? {
+            found if self.is_object || self.is_plant() => return Ok(found),
+            Some(item) if is_odd && split(&self.label).1.contains(['A', 'a']) => item,
+            Some(item) => return Ok(Some(item)),
+            None => match lookup.under(&self.prefix).find(|(leaf, _)| is_orphan(leaf)) {
+                Some((_, item)) => item,
+                None => return Ok(None),
+            },
+        };
+        Err(doubtful.problem(format!(
+            "is not named in the same way as {}. If it is the direct term, rename it; if not, add --ignore {}",
+            self.label, doubtful.name
+        )))
     }
 
     fn initial_state<'a>(&self, lookup: &'a Lookup) -> Result<Option<&'a Item>, Problem> {

@@ -1,4 +1,4 @@
-//! From transfer functions to state spaces, and back for display.
+//! From transfer functions to state spaces.
 
 use nalgebra::DVector;
 use splitloop_statespace::{MAX_STATES, join};
@@ -88,33 +88,6 @@ pub(crate) fn from_roots(
         parts.push((index % inputs, vec![index / inputs], chain));
     }
     finite(side_by_side(&parts, inputs, entries.len() / inputs))
-}
-
-/// The transfer function from one input to one output of a small system, by Faddeev and LeVerrier.
-pub(crate) fn polynomials(system: &Controller, output: usize, input: usize) -> Ratio {
-    let Controller { a, b, c, d, .. } = system;
-    let (b, c, d) = (b.column(input), c.row(output), d[(output, input)]);
-    let identity = Matrix::identity(a.nrows(), a.nrows());
-    let (mut numerator, mut denominator) = (vec![d], vec![1.0]);
-    // The same sums without their signs tell a coefficient from what cancellation has left.
-    let (mut adjugate, mut size) = (identity.clone(), identity.clone());
-    let cleaned = |value: f64, size: f64| {
-        if value.abs() > 1e-14 * size {
-            value
-        } else {
-            0.0
-        }
-    };
-    for order in 1..=a.nrows() {
-        let coefficient = -(a * &adjugate).trace() / order as f64;
-        let coefficient_size = (a.abs() * &size).trace() / order as f64;
-        let path_size = (c.abs() * &size * b.abs())[0] + d.abs() * coefficient_size;
-        numerator.push(cleaned((c * &adjugate * b)[0] + d * coefficient, path_size));
-        denominator.push(cleaned(coefficient, coefficient_size));
-        size = (a * &adjugate).abs() + &identity * coefficient.abs();
-        adjugate = a * adjugate + &identity * coefficient;
-    }
-    (numerator, denominator)
 }
 
 /// With a denominator that starts with 1, and a numerator of the same length.

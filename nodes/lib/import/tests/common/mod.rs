@@ -4,6 +4,7 @@
 use splitloop_controller::Design;
 use splitloop_engine::{InProcess, Settings, specs};
 use splitloop_import::{ControllerFile, Options, Request};
+use splitloop_params::Spec;
 use splitloop_statespace::{Controller, Matrix};
 
 /// Repeatable numbers in (−1, 1).
@@ -61,8 +62,19 @@ pub fn parse(
             other => panic!("no flag {other}"),
         }
     }
-    ControllerFile::parse(name, contents.as_ref(), &request, specs())
-        .map_err(|error| error.to_string())
+    // The client node declares these on top of the engine's.
+    let joint_state = [
+        Spec::text("io.input", "encoders", ""),
+        Spec::texts("io.joints", &[], ""),
+        Spec::texts("io.fields", &["position"], ""),
+    ];
+    ControllerFile::parse(
+        name,
+        contents.as_ref(),
+        &request,
+        [specs(), joint_state.into()].concat(),
+    )
+    .map_err(|error| error.to_string())
 }
 
 /// The commands in floating point, step after step, while every measurement is 1.

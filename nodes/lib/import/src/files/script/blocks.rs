@@ -103,7 +103,12 @@ impl<'a> Reader<'a> {
         }
         match word {
             _ if vocabulary::ENDS.contains(&word) => drop(self.blocks.open.pop()),
-            "else" | "otherwise" | "catch" => {}
+            "else" | "otherwise" | "unwind_protect_cleanup" => {}
+            "elseif" | "case" | "catch" => {
+                let tokens = self.at.tokens(&[';', ',', '\n'], &mut self.document)?;
+                let tokens = tokens.ok_or("a bracket that is never closed")?;
+                self.apply_effects_in_header(&tokens, start.line)?;
+            }
             "try" | "do" | "unwind_protect" => self.blocks.push(Kind::Branch, false)?,
             "if" | "for" | "parfor" | "while" | "switch" | "arguments" | "function" => {
                 let after_word = self.at;
@@ -164,6 +169,7 @@ impl<'a> Reader<'a> {
             let count = header.iter().position(ends_variables).unwrap_or(0);
             for variable in header[..count].iter().filter(|token| token.is_name()) {
                 self.change(variable.text, "is the variable of a loop", line)?;
+                self.add_views(variable.text, &header[count..]);
             }
             header = header.get(count + 1..).unwrap_or_default();
         }

@@ -31,6 +31,9 @@ impl Reader<'_> {
     /// `ss(A, B, C, D, 0.1)` gives its period.
     pub(super) fn learn_time(&mut self, source: &str, line: usize) -> Result<(), Problem> {
         let compact: String = source.split_whitespace().collect();
+        if treats_a_as_continuous(&compact) {
+            self.document.integrates_on.get_or_insert(line);
+        }
         let after = |calls: &[&str]| {
             calls
                 .iter()
@@ -111,6 +114,29 @@ impl Reader<'_> {
         };
         Ok((is_named.then(|| name.into()), data))
     }
+}
+
+/// Whether a statement without spaces multiplies A by a time step, or simulates it in continuous time.
+fn treats_a_as_continuous(statement: &str) -> bool {
+    let has = |part: &str| {
+        let is_letter = |c: char| c.is_alphanumeric() || c == '_';
+        statement.match_indices(part).any(|(at, _)| {
+            !statement[..at].ends_with(is_letter)
+                && !statement[at + part.len()..].starts_with(is_letter)
+        })
+    };
+    let scales = |step: &str| {
+        let has_rate = has("A*x") || has("A@x");
+        [
+            format!("A*{step}"),
+            format!("{step}*A"),
+            format!("{step}*(A"),
+        ]
+        .iter()
+        .any(|part| has(part))
+            || (has_rate && statement.contains(&format!(")*{step}")))
+    };
+    scales("dt") || scales("Ts") || ["lsim(A,B", "step(A,B", "bode(A,B"].into_iter().any(has)
 }
 
 /// `None` for any form whose meaning is not certain.

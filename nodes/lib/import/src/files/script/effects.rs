@@ -1,91 +1,11 @@
-//! What a statement does to the names: which it sets, and which it could change.
+//! What a statement that is not a plain assignment does: which names it sets, and which it could change.
 
-use std::collections::{HashMap, HashSet};
-
-use super::calls::Call;
 use super::cursor::{Dialect, Token, TokenKind};
+use super::names::UNDER_CONTROL_FLOW;
 use super::{Reader, literal, vocabulary};
-use crate::files::document::Data;
-use crate::files::{Problem, number};
-
-const UNDER_CONTROL_FLOW: &str = "is set in a branch or a loop, or after a return";
-
-/// What earlier statements have shown of the script's names.
-#[derive(Default)]
-pub(super) struct Names {
-    /// The script's own functions.
-    pub functions: HashSet<String>,
-    /// Those of them that make a system, and those that change an argument.
-    makers: HashSet<String>,
-    mutators: HashSet<String>,
-    /// Lists and arrays, which Python changes in place.
-    arrays: HashSet<String>,
-    /// After Python's `M = A`, a change to M is a change to A.
-    views: HashMap<String, String>,
-}
+use crate::files::Problem;
 
 impl<'a> Reader<'a> {
-    pub(super) fn assign_literal(
-        &mut self,
-        name: &str,
-        data: Data,
-        source: &str,
-        line: usize,
-    ) -> Result<(), Problem> {
-        if source.contains(['[', '(']) {
-            self.names.arrays.insert(name.into());
-        }
-        if self.blocks.is_certain() {
-            self.assign(name, data, line)
-        } else {
-            self.assign_computed(name, UNDER_CONTROL_FLOW, false, line)
-        }
-    }
-
-    pub(super) fn assign_system(
-        &mut self,
-        name: &str,
-        call: Call,
-        line: usize,
-    ) -> Result<(), Problem> {
-        self.mark_maker();
-        if !self.blocks.is_certain() {
-            return self.assign_computed(name, UNDER_CONTROL_FLOW, true, line);
-        }
-        self.assign(name, Data::Object(call.class.into()), line)?;
-        let name = self.scoped(name);
-        for (field, data) in call.fields {
-            self.document
-                .add(&format!("{name}.{field}"), Some(line), data)?;
-        }
-        Ok(())
-    }
-
-    pub(super) fn assign_computed(
-        &mut self,
-        name: &str,
-        cause: &str,
-        is_system: bool,
-        line: usize,
-    ) -> Result<(), Problem> {
-        let cause = cause.into();
-        self.assign(name, Data::Computed { cause, is_system }, line)
-    }
-
-    /// Spoils a name, if it has been given a value.
-    pub(super) fn change(&mut self, name: &str, cause: &str, line: usize) -> Result<(), Problem> {
-        let scoped = self.scoped(name);
-        self.spoil(&scoped, cause, line)
-    }
-
-    /// The value that a name has here: its function's, or else the script's.
-    pub(super) fn value_of(&mut self, name: &str) -> Option<Data> {
-        let scoped = self.scoped(name);
-        self.document
-            .latest(&scoped)
-            .or_else(|| self.document.latest(name))
-    }
-
     /// Follows a statement that is not a plain assignment. `cause` says why it is not.
     pub(super) fn apply_effects(
         &mut self,
@@ -146,6 +66,11 @@ impl<'a> Reader<'a> {
                 let was_system = self.is_system(name);
                 self.mutate(name, literal::NOT_EVALUATED, line)?;
                 self.assign_computed(name, literal::NOT_EVALUATED, was_system, line)?;
+                continue;
+            }
+            if self.only_converts(expression) {
+                self.change(name, cause, line)?;
+                self.names.symbols.insert(name.into());
                 continue;
             }
             // `s = tf('s')` is a symbol. Of `[K, S, e] = lqr(…)` only the first is a gain.
@@ -308,7 +233,7 @@ impl<'a> Reader<'a> {
                     // A call that is given both A and B may design something for them.
                     let next = tokens
                         .get(index + 1)
-                        .filter(|next| next.is_name() && next.depth > 0);
+                        .filter(|next| next.is_name() && next.depth == 1);
                     let is_pair = |next: &Token| {
                         next.text != name
                             && [name.replacen('A', "B", 1), name.replacen("num", "den", 1)]
@@ -322,122 +247,21 @@ impl<'a> Reader<'a> {
             })
     }
 
-    fn is_system(&mut self, name: &str) -> bool {
-        let scoped = self.scoped(name);
-        let is_symbol = matches!(name, "s" | "z") && self.names.makers.contains(name);
-        is_symbol || self.document.is_system(&scoped) || self.document.is_system(name)
-    }
-
-    fn mark_maker(&mut self) {
-        if let Some(function) = self.blocks.scope() {
-            self.names.makers.insert(function.into());
-        }
-    }
-
-    fn note_view(&mut self, name: &str, expression: &[Token]) {
-        let Some(first) = expression.first().filter(|first| first.is_name()) else {
-            return;
+    /// `tf(sys)` and `ss2tf(A, B, C, D)` give what is there already, in another form.
+    fn only_converts(&self, tokens: &[Token]) -> bool {
+        let [function, open, arguments @ .., close] = tokens else {
+            return false;
         };
-        if matches!(name, "s" | "z") && vocabulary::makes_system(first.text.trim_end_matches(".s"))
-        {
-            self.names.makers.insert(name.into());
-        }
-        let root = first.text.split('.').next().unwrap_or_default();
-        let computes = |token: &Token| {
-            token.depth == 0 && token.kind == TokenKind::Sign && !"[]()".contains(token.text)
+        let is_known = |token: &Token| token.is_name() && self.document.has(token.text);
+        let converts = match (vocabulary::leaf(function.text), arguments) {
+            ("tf" | "zpk" | "ss" | "minreal" | "tfdata" | "ssdata" | "zpkdata", [system]) => {
+                self.document.is_system(system.text)
+            }
+            ("ss2tf" | "ss2zp" | "ss2zpk", [a, ..]) => {
+                a.text == "A" && arguments.iter().all(is_known)
+            }
+            _ => false,
         };
-        if self.is_python && !expression.iter().any(computes) && !first.text.ends_with(".copy") {
-            let viewed = self
-                .names
-                .views
-                .get(root)
-                .map_or(root, String::as_str)
-                .to_string();
-            if self.names.arrays.contains(&viewed) || self.is_system(&viewed) {
-                self.names.views.insert(name.into(), viewed);
-            }
-        }
-    }
-
-    /// A change in place. In Python it reaches through views, arguments and functions.
-    fn mutate(&mut self, name: &str, cause: &str, line: usize) -> Result<(), Problem> {
-        let name = self
-            .names
-            .views
-            .get(name)
-            .map_or(name, String::as_str)
-            .to_string();
-        let scoped = self.scoped(&name);
-        if let Some(function) = self.blocks.function().filter(|_| self.is_python) {
-            if function.parameters.contains(&&*name) {
-                self.names.mutators.insert(function.name.into());
-            } else if !self.document.has(&scoped) {
-                // The script may give it its value further down, before it calls this function.
-                let cause = cause.into();
-                return self.document.add_local(
-                    &name,
-                    line,
-                    Data::Computed {
-                        cause,
-                        is_system: false,
-                    },
-                );
-            }
-        }
-        self.spoil(&scoped, cause, line)
-    }
-
-    fn spoil(&mut self, name: &str, cause: &str, line: usize) -> Result<(), Problem> {
-        if !self.document.is_written_out(name) {
-            return Ok(());
-        }
-        let (cause, is_system) = (cause.into(), self.document.is_system(name));
-        self.document
-            .add(name, Some(line), Data::Computed { cause, is_system })
-    }
-
-    fn assign(&mut self, name: &str, data: Data, line: usize) -> Result<(), Problem> {
-        // Setting a property of a system or of an array changes it.
-        if let Some((owner, property)) = name.rsplit_once('.') {
-            if vocabulary::is_label(property) && self.is_system(owner) {
-                return Ok(());
-            }
-            if self.is_system(owner)
-                || self.names.arrays.contains(owner)
-                || self.names.views.contains_key(owner)
-            {
-                let cause = format!("has its {} set afterwards", number::excerpt(property));
-                return self.mutate(owner, &cause, line);
-            }
-        }
-        let is_global = self
-            .blocks
-            .function()
-            .is_some_and(|function| function.globals.contains(&name));
-        if is_global && self.blocks.scope().is_some() {
-            let cause = "is a global that a function sets".into();
-            return self.document.add(
-                name,
-                Some(line),
-                Data::Computed {
-                    cause,
-                    is_system: false,
-                },
-            );
-        }
-        match self.blocks.scope() {
-            Some(scope) => self
-                .document
-                .add_local(&format!("{scope}.{name}"), line, data),
-            None => self.document.add(name, Some(line), data),
-        }
-    }
-
-    /// A function's names stand under its own, as a struct's fields do.
-    fn scoped(&mut self, name: &str) -> String {
-        match self.blocks.scope() {
-            Some(scope) => format!("{scope}.{name}"),
-            None => name.into(),
-        }
+        converts && open.is("(") && close.is(")")
     }
 }

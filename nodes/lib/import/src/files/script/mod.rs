@@ -9,6 +9,7 @@ mod calls;
 mod cursor;
 mod effects;
 mod literal;
+mod names;
 mod printed;
 mod vocabulary;
 
@@ -17,11 +18,12 @@ use super::{Problem, number};
 use blocks::Blocks;
 use cursor::Cursor;
 pub(super) use cursor::Dialect;
-use effects::Names;
 use literal::Failure;
+use names::Names;
 
 pub(super) fn read(text: &str, dialect: Dialect) -> Result<Document, Problem> {
     let text = text.replace(['‘', '’'], "'").replace(['“', '”'], "\"");
+    refuse_outright(&text, dialect)?;
     let mut reader = Reader {
         at: Cursor {
             rest: &text,
@@ -41,6 +43,23 @@ pub(super) fn read(text: &str, dialect: Dialect) -> Result<Document, Problem> {
     }
     printed::finish(&text, &mut reader.document)?;
     Ok(reader.document)
+}
+
+/// Lines that cannot be read one statement at a time.
+fn refuse_outright(text: &str, dialect: Dialect) -> Result<(), Problem> {
+    for (number, line) in (1..).zip(text.lines().map(str::trim)) {
+        let is_code = !line.starts_with(['%', '#']) && dialect != Dialect::Python;
+        let cause = if is_code && line.ends_with("%{") {
+            "MATLAB and Octave disagree on a %{ that follows code: put it on a line of its own"
+        } else if is_code && printed::is_formula(line) {
+            "a printed formula has lost digits, and is not read: write it as tf(num, den, Ts) or pid(Kp, Ki, Kd, Tf), \
+             or save the model"
+        } else {
+            continue;
+        };
+        return Err(Problem::new(Some(number), cause));
+    }
+    Ok(())
 }
 
 struct Reader<'a> {

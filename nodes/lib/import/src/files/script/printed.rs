@@ -42,6 +42,20 @@ pub(super) fn remark(at: &mut Cursor, document: &mut Document) -> Result<bool, P
     Ok(true)
 }
 
+/// Whether the line shows that a transfer function or a PID is printed here as a formula.
+pub(super) fn is_formula(line: &str) -> bool {
+    let ends = [
+        "-time transfer function.",
+        "-time zero/pole/gain model.",
+        "in parallel form.",
+        "in standard form.",
+    ];
+    let is_matlabs = line.starts_with(['C', 'D'])
+        && line.contains("-time ")
+        && ends.iter().any(|end| line.ends_with(end));
+    is_matlabs || line.starts_with("Transfer function '") || line.starts_with("<TransferFunction>")
+}
+
 /// python-control prints a line `dt = …` for every model that is not continuous.
 pub(super) fn finish(text: &str, document: &mut Document) -> Result<(), Problem> {
     let heads_model = |line: &str| {
