@@ -1,4 +1,4 @@
-# A discrete PID on a fourth-order lag. Its integrator gives it a horizon, which `check` prints.
+# A discrete PID on a fourth-order lag. Its integrator gets anti-windup, which `check` prints.
 #
 # Controller: Teranishi and Tanaka, arXiv:2503.02176v3, section VII, by way of
 # github.com/GNYKCZ/secure_pid_hvac. Plant: Astrom and Hagglund's benchmark
