@@ -29,7 +29,7 @@ run_linters() {
     RUSTDOCFLAGS="-D warnings" ros_cargo doc --locked --release --workspace --lib --no-deps --quiet
     ruff check
     ruff format --check
-    mypy scripts bench/baselines examples nodes/lib/import/helpers
+    mypy scripts bench/baselines examples nodes/lib/import/helpers python/splitloop
     # Launch files are not importable modules, so they are checked one at a time.
     for file in launch/*.py; do
         mypy --scripts-are-modules "$file"

@@ -27,7 +27,8 @@ def test_a_script_runs_only_when_asked_and_by_the_line_that_the_refusal_gives(tm
     (tmp_path / "design.py").write_text(
         "from gains import GAIN\nfrom scipy.signal import cont2discrete\nimport numpy as np\n"
         "open('ran', 'w').close()\nprint('designing')\n"
-        "A = -1\nB = 1\nC = GAIN\nD = 0\nsampled = cont2discrete(tuple(np.eye(1) * x for x in (A, B, C, D)), 0.1)\n"
+        "A = -1\nB = 1\nC = GAIN\nD = 0\n"
+        "sampled = cont2discrete(tuple(np.eye(1) * x for x in (A, B, C, D)), 0.1)\n"
     )
     refusal = splitloop("import", "design.py", status=1, cwd=tmp_path).stderr
     assert not (tmp_path / "ran").exists()
@@ -38,11 +39,16 @@ def test_a_script_runs_only_when_asked_and_by_the_line_that_the_refusal_gives(tm
 
 @pytest.mark.parametrize(
     ("library", "system"),
-    [("control", "control.tf([3, -2], [1, -0.5], 0.1)"), ("scipy", "scipy.signal.dlti([2 / 3], [0.5], 3, dt=0.1)")],
+    [
+        ("control", "control.tf([3, -2], [1, -0.5], 0.1)"),
+        ("scipy", "scipy.signal.dlti([2 / 3], [0.5], 3, dt=0.1)"),
+    ],
 )
 def test_python_systems_are_taken_by_name(tmp_path, library, system):
     pytest.importorskip(library)
-    (path := tmp_path / "design.py").write_text(f"import sys, {library}\nD = 7\nmine = {system}\nsys.exit()\n")
+    (path := tmp_path / "design.py").write_text(
+        f"import sys, {library}\nD = 7\nmine = {system}\nsys.exit()\n"
+    )
     assert commands(path, "--run", "--take", "mine") == pytest.approx(LEAD, abs=1e-6)
 
 
@@ -83,7 +89,8 @@ def test_the_export_function_writes_what_import_reads(tmp_path):
         splitloop_export(ss(lead), 'ss.json', 'plant', tf(-0.1, [1 1]));
         splitloop_export(filt([3 -2 0], [1 -0.5], 0.1), 'filt.json');
         splitloop_export(dss(2, 4, -0.5, 3, 4, 0.1), 'dss.json');
-        splitloop_export(zpk([], -1, -2), 'lag.json', 'Ts', 0.1, 'discretisation', 'zoh', 'feedback', 'negative');
+        splitloop_export(zpk([], -1, -2), 'lag.json', 'Ts', 0.1, 'discretisation', 'zoh', ...
+            'feedback', 'negative');
         splitloop_export([lead, 2; 0, -lead], 'mimo.json');
         splitloop_export([pi 1], 'gain.json', 'feedback', 'positive');
         splitloop_export(frd([1 2], [1 2]), 'frd.json');

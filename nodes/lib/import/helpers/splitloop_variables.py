@@ -120,7 +120,9 @@ def matlab_object(value: Any, depth: int) -> Any:
     data = getattr(value.properties.get("Data_"), "properties", None)
     if not isinstance(data, dict):
         return {"@class": f"model array or old {kind}"}
-    system = {"@class": kind, "Ts": data["Ts"]} | {name: data[own] for name, own in MATLAB_FIELDS[kind].items()}
+    system = {"@class": kind, "Ts": data["Ts"]} | {
+        name: data[own] for name, own in MATLAB_FIELDS[kind].items()
+    }
     delays = data["Delay"].flat[0]
     for name in data["Delay"].dtype.names:
         # With internal delays, even of zero, the matrices have rows and columns that are not the model's.
@@ -138,7 +140,7 @@ def open_mat(path: str, most_numbers: int) -> dict[str, Any]:
     except ImportError:
         sys.exit(NO_MAT_IO)
     if h5py.is_hdf5(path):
-        sizes = []
+        sizes: list[int] = []
 
         def visit(name: str, link: Any) -> None:
             if not isinstance(link, h5py.HardLink):
@@ -177,7 +179,9 @@ def main() -> None:
     found = open_mat(sys.argv[2], int(sys.argv[3])) if sys.argv[1] == "mat" else run(sys.argv[2])
     variables = {}
     for name, value in found.items():
-        is_code = isinstance(value, types.ModuleType | type) or (callable(value) and python_system(value) is None)
+        is_code = isinstance(value, types.ModuleType | type) or (
+            callable(value) and python_system(value) is None
+        )
         if not name.startswith("_") and not is_code:
             variables[name] = convert(value)
     (HERE / "variables.json").write_text(json.dumps(variables))

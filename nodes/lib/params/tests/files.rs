@@ -1,3 +1,5 @@
+//! Reading and writing parameter files.
+
 use splitloop_params::{ParamFile, Params, Spec, Value, text};
 
 fn declared() -> Params {

@@ -48,7 +48,9 @@ pub enum DiscretiseError {
     #[error("has a pole that this method maps to infinity")]
     PoleAtInfinity,
     /// Only backward Euler makes a plain derivative causal and stable.
-    #[error("a derivative needs a filter: give its time constant tf in s, or the discretisation backward_euler")]
+    #[error(
+        "a derivative needs a filter: give its time constant tf in s, or the discretisation backward_euler"
+    )]
     UnfilteredDerivative,
 }
 
