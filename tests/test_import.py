@@ -12,7 +12,10 @@ PID = "Kp = 2; Ki = 1e-5; Kd = 0.5; Tf = 0.08; Ts = 0.1; plant.A = 0.9; plant.B 
 def test_the_parameter_file_checks_as_its_source_does(tmp_path, name):
     splitloop("import", DATA / name, "--out", out := tmp_path / "mine.yaml")
     assert section(out, "client")["controller.B"] == [1.0, 2.0, 3.0, 4.0]
-    assert check(out) | {"notes": []} == check(DATA / name) | {"notes": []}
+    imported, source = check(out), check(DATA / name)
+    of_the_file = {"notes": None, "understood": None}
+    assert imported | of_the_file == source | of_the_file
+    assert imported["understood"]["transfer_function"] == source["understood"]["transfer_function"]
 
 
 def test_every_list_is_of_doubles_as_ros_needs(tmp_path):

@@ -26,7 +26,7 @@ def test_it_balances_in_any_starting_order_and_ends_cleanly(system, protocol, or
     assert 3.0 < 0.04 * wait_for_state(timing, StepTiming.ENGAGED).step < 4.0
     second_half = [sample.angles[1] for sample in encoders.messages if sample.step >= 250]
     assert max(map(abs, second_half)) < math.radians(1)
-    assert f"{protocol} protocol" in system.nodes["party1"].log
+    system.nodes["party1"].wait_for_log(f"{protocol} protocol")
     assert [system.stop(name, stop) for name in order] == [0, 0, 0, 0]
 
 
