@@ -33,4 +33,14 @@
       </builtin>
     </rtps>
   </participant>
+  <!-- A heartbeat makes a recorder acknowledge, and the publisher then frees those messages while
+       it holds up the loop. At 1 kHz, the default of 3 s lets enough pile up to miss a step. -->
+  <data_writer profile_name="splitloop_writer" is_default_profile="true">
+    <times>
+      <heartbeatPeriod>
+        <sec>0</sec>
+        <nanosec>200000000</nanosec>
+      </heartbeatPeriod>
+    </times>
+  </data_writer>
 </profiles>
