@@ -178,3 +178,9 @@ def test_real_time_settings_that_are_not_permitted_give_a_warning(processes, dom
     node.wait_for_log(r"realtime.cpus \[1023\] is not in effect")
     node.wait_for_log("realtime.lock_memory is not in effect: .* CAP_IPC_LOCK")
     assert node.stop() == 0
+
+
+def test_keeping_the_cores_awake_at_ordinary_priority_is_warned_of(system):
+    node = system.start("hardware", {"realtime.keep_awake": True})
+    node.wait_for_log("realtime.keep_awake can add missed steps")
+    assert "set realtime.priority" in node.log

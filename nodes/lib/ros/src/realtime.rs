@@ -56,7 +56,7 @@ pub(crate) fn specs() -> Vec<Spec> {
 }
 
 impl Realtime {
-    /// Returns a warning for each setting that could not be applied.
+    /// Returns a warning for each setting that could not be applied, or that may do harm.
     pub fn apply(&self) -> Vec<String> {
         let Realtime { priority, cpus, .. } = self;
         let mut warnings = Vec::new();
@@ -85,6 +85,13 @@ impl Realtime {
             && let Err(error) = keep_awake()
         {
             warnings.push(format!("realtime.keep_awake is not in effect: {error}"));
+        }
+        if self.keep_awake && *priority == 0 {
+            warnings.push(
+                "realtime.keep_awake can add missed steps at ordinary priority: \
+                 set realtime.priority on every node of this host"
+                    .into(),
+            );
         }
         warnings
     }
@@ -134,7 +141,7 @@ fn lock_memory() -> io::Result<()> {
 }
 
 /// Starts a thread that spins on each allowed CPU, until the process ends. `SCHED_IDLE` makes it
-/// give way at once to any other thread.
+/// give way at once to a real-time thread. An ordinary thread now and then waits for its turn.
 fn keep_awake() -> io::Result<()> {
     let allowed = sched_getaffinity(None)?;
     for cpu in (0..CpuSet::MAX_CPU).filter(|&cpu| allowed.is_set(cpu)) {
