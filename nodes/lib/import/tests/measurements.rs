@@ -166,3 +166,12 @@ fn a_time_step_that_is_not_the_period_gets_a_warning() {
         assert_eq!(warning(table), None, "{table}");
     }
 }
+
+#[test]
+fn a_lone_column_named_like_a_time_is_the_measurement_and_gets_a_note() {
+    let mut table = Measurements::new("y.csv", "T\n20\n21\n".as_bytes(), 1, &[]).unwrap();
+    let values: Vec<f64> = table.by_ref().flat_map(|row| row.unwrap().values).collect();
+    assert_eq!(values, [20.0, 21.0]);
+    assert!(table.notes()[0].contains("named like a time"));
+    assert_eq!(table.period_warning(0.01), None);
+}

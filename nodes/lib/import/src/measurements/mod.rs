@@ -139,7 +139,7 @@ impl<'a> Measurements<'a> {
                     || layout.counts_up(self.waiting.iter().map(|line| &*line.text))
             });
         }
-        let layout = match <[Layout; 1]>::try_from(candidates) {
+        let mut layout = match <[Layout; 1]>::try_from(candidates) {
             Ok([layout]) => layout,
             Err(none) if none.is_empty() => {
                 let cause = format!(
@@ -154,6 +154,12 @@ impl<'a> Measurements<'a> {
                 return Err(self.error(Some(line), cause));
             }
         };
+        // A table's only column is the measurement whatever its name: T may be a temperature.
+        let is_measurement = |(column, _): &mut (usize, f64)| layout.columns.contains(column);
+        if layout.clock.take_if(is_measurement).is_some() {
+            self.notes
+                .push("a column that is named like a time is taken as a measurement".into());
+        }
         if layout.guesses_time {
             self.notes
                 .push("the first column counts up, so it is taken as the time".into());
