@@ -13,9 +13,12 @@ def test_the_parameter_file_checks_as_its_source_does(tmp_path, name):
     splitloop("import", DATA / name, "--out", out := tmp_path / "mine.yaml")
     assert section(out, "client")["controller.B"] == [1.0, 2.0, 3.0, 4.0]
     imported, source = check(out), check(DATA / name)
-    of_the_file = {"notes": None, "understood": None}
-    assert imported | of_the_file == source | of_the_file
-    assert imported["understood"]["transfer_function"] == source["understood"]["transfer_function"]
+    for figures in (imported, source):
+        # These describe the file, and not the controller.
+        del figures["notes"]
+        for key in ("kind", "variables", "feedback_is_stated"):
+            del figures["understood"][key]
+    assert imported == source
 
 
 def test_every_list_is_of_doubles_as_ros_needs(tmp_path):
