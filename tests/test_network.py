@@ -85,12 +85,28 @@ def recovery_from_cut(deployment, one, other, seconds):
     return deployment.wait_for("motor_command", lambda _: True, "commands again", healed).time - healed
 
 
-def assert_encrypted(deployment):
+def count_packets(deployment):
+    return sum(1 for _ in deployment.network.packets())
+
+
+def probe(deployment, host):
+    """Runs `doctor`, and returns which of the capture's packets may be its probes of the path."""
+    first = count_packets(deployment)
+    # The period is generous, since this machine may be busy.
+    report = deployment.doctor(host, "--period", 1, "--timeout", 30)
+    assert report.returncode == 0, report.stdout + report.stderr
+    # The last answers may still be on their way.
+    time.sleep(0.2)
+    return set(range(first, count_packets(deployment)))
+
+
+def assert_encrypted(deployment, probes=()):
     """Each frame starts with its session's number, so that is plaintext which a capture would show."""
     sessions = {command.session for command in deployment.records("motor_command")}
     assert sessions
     encrypted = 0
-    for packet in deployment.network.packets():
+    for index, packet in enumerate(deployment.network.packets()):
+        assert len(packet) <= 1200 or index in probes
         assert not any(struct.pack("<Q", session) in packet for session in sessions)
         assert struct.unpack_from(">H", packet, 6)[0] & 0x3FFF == 0, "an IP fragment"
         datagram = packet[28:]
@@ -109,12 +125,10 @@ def assert_encrypted(deployment):
 def test_the_loop_closes_through_nat_and_recovers(deployment):
     deployment.start(*NODES)
     deployment.wait_for("motor_command", lambda _: True, "a first command")
-    # The period is generous, since this machine may be busy.
-    report = deployment.doctor("lab", "--period", 1, "--timeout", 30)
-    assert report.returncode == 0, report.stdout + report.stderr
+    probes = probe(deployment, "lab")
     recovery_from_kill(deployment, "party0")
     recovery_from_cut(deployment, "lab", "party1", 2.5)
-    assert_encrypted(deployment)
+    assert_encrypted(deployment, probes)
     assert [deployment.nodes[name].stop() for name in NODES] == [0] * 4
 
 
@@ -201,9 +215,7 @@ def test_four_sites_balance_through_a_retune_and_the_owner_s_outage(with_owner, 
     deployment, owner_is_back = with_owner, "link to client: up"
     deployment.start("owner")
     engaged = start_all(deployment)
-    for host in ("lab", "owner"):
-        report = deployment.doctor(host, "--period", 1, "--timeout", 30)
-        assert report.returncode == 0, report.stdout + report.stderr
+    probes = probe(deployment, "lab") | probe(deployment, "owner")
     deployment.retune(scaled_gains(1.02))
     # Time for the new gains' steps to fill the window.
     time.sleep(5)
@@ -218,7 +230,7 @@ def test_four_sites_balance_through_a_retune_and_the_owner_s_outage(with_owner, 
     )
     deployment.retune(scaled_gains(1))
     assert_balanced(deployment, engaged, 60, show)
-    assert_encrypted(deployment)
+    assert_encrypted(deployment, probes)
 
 
 @pytest.mark.long

@@ -98,7 +98,7 @@ def main():
         os.nice(-15)
         # Where the kernel shares time out by session, only the session's own niceness counts.
         Path("/proc/self/autogroup").write_text("-15")
-    in_flight = []
+    in_flight, is_captured = [], sys.argv[2] != os.devnull
     with open(sys.argv[2], "wb", buffering=0) as capture:
         print("ready", flush=True)
         while True:
@@ -107,7 +107,8 @@ def main():
                 for packet in waiting_packets(device):
                     target = routes.get(packet[16:20] if packet[0] >> 4 == 4 else packet[24:30])
                     if target is not None:
-                        capture.write(struct.pack("<H", len(packet)) + packet)
+                        if is_captured:
+                            capture.write(struct.pack("<H", len(packet)) + packet)
                         if due := paths.arrival(time.monotonic(), hosts[device], hosts[target], len(packet)):
                             heapq.heappush(in_flight, (due, target, packet))
             while in_flight and in_flight[0][0] <= time.monotonic():

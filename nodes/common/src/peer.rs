@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// The version of everything that crosses a link. Nodes of different versions refuse each other.
-pub const WIRE_VERSION: u16 = 3;
+pub const WIRE_VERSION: u16 = 4;
 
 /// One end of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

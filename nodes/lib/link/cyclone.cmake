@@ -5,3 +5,6 @@
 foreach(part TYPELIB TYPE_DISCOVERY TOPIC_DISCOVERY)
   set(ENABLE_${part} OFF CACHE BOOL "" FORCE)
 endforeach()
+
+# A frame spends its time in the kernel and in OpenSSL, so more would only lengthen the build.
+set(CMAKE_C_FLAGS_RELEASE "-O1 -DNDEBUG" CACHE STRING "" FORCE)

@@ -28,7 +28,7 @@ impl OwnerSettings {
             steps: self.steps_in(self.window.time).max(least),
             bytes: self.window.megabytes * MEGABYTE,
             ready_steps: self.steps_in(1.0),
-            // The engine keeps the deadline of a retune.
+            // The engine does not use this.
             retune_deadline: Duration::MAX,
         }
     }

@@ -52,6 +52,9 @@ pub struct Args {
     /// party0:, party1:, owner:) in that one
     #[arg(short = 'p', long = "param", value_name = "NAME:=VALUE")]
     overrides: Vec<String>,
+    /// The sampling period, which a network's file or a continuous controller needs [default: the file's]
+    #[arg(long, value_name = "S", allow_negative_numbers = true)]
+    period: Option<f64>,
     /// The protocol between the client and the parties [default: pipelined]
     #[arg(long, value_parser = Protocol::NAMES)]
     protocol: Option<String>,

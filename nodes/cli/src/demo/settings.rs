@@ -41,7 +41,7 @@ pub struct Settings {
 
 impl Settings {
     pub fn new(args: &Args) -> Result<Settings> {
-        let sources = Sources::read(&args.params, &args.overrides)?;
+        let sources = Sources::read(&args.params, period_of(args))?;
         let declare =
             |specs: Vec<Spec>| Params::new(specs.into_iter().chain(splitloop_ros::specs()));
         let mut settings = Settings {
@@ -179,6 +179,9 @@ impl Settings {
     fn take_flags(&mut self, args: &Args) -> Result<()> {
         if let Some(protocol) = &args.protocol {
             self.take_flag("--protocol", "protocol", Value::Text(protocol.clone()))?;
+        }
+        if let Some(period) = args.period {
+            self.take_flag("--period", "period", Value::Number(period))?;
         }
         if args.lockstep {
             self.take_flag("--lockstep", "lockstep", Value::Bool(true))?;
@@ -356,6 +359,12 @@ impl Settings {
         }
         Ok(())
     }
+}
+
+/// The period that the command line gives, by its flag or with -p.
+fn period_of(args: &Args) -> Option<f64> {
+    let assigned = |text: &String| text.strip_prefix("period:=")?.trim().parse().ok();
+    (args.period).or_else(|| args.overrides.iter().rev().find_map(assigned))
 }
 
 /// Whether a parameter describes the controller, and so is kept from a lab that has an owner.

@@ -27,7 +27,8 @@ pub struct Sources {
 
 impl Sources {
     /// A file with a controller takes the place of the pendulum's; any other file adds to it.
-    pub fn read(paths: &[PathBuf], assignments: &[String]) -> Result<Sources> {
+    /// A network's file has no period, and a continuous controller is discretised for one.
+    pub fn read(paths: &[PathBuf], period: Option<f64>) -> Result<Sources> {
         let mut sources = Sources {
             party: shipped(PARTY)?,
             files: Vec::new(),
@@ -38,7 +39,7 @@ impl Sources {
             let file = match (ParamFile::read(path), controller) {
                 (Ok(file), None) if is_another_programs(&file) => {
                     // If it has no gains either, loading it names the section that is at fault.
-                    let imported = sources.import(path, assignments).ok();
+                    let imported = sources.import(path, period).ok();
                     controller = imported.as_ref().map(|_| path.as_path());
                     imported.unwrap_or(file)
                 }
@@ -56,7 +57,7 @@ impl Sources {
                 }
                 _ => {
                     controller = Some(path);
-                    sources.import(path, assignments)?
+                    sources.import(path, period)?
                 }
             };
             sources.files.push(file);
@@ -67,21 +68,13 @@ impl Sources {
         Ok(sources)
     }
 
-    fn import(&mut self, path: &Path, assignments: &[String]) -> Result<ParamFile> {
-        // A network's file has no period, and a continuous controller is discretised for one.
-        let period = |text: &String| text.strip_prefix("period:=")?.trim().parse().ok();
+    fn import(&mut self, path: &Path, period: Option<f64>) -> Result<ParamFile> {
         let options = Options {
-            period: assignments.iter().rev().find_map(period),
+            period,
             ..Options::default()
         };
         let specs = [splitloop_client::specs(), splitloop_ros::specs()].concat();
-        let file = match ControllerFile::read(path, &options, specs) {
-            Ok(file) => file,
-            Err(error) if error.to_string().contains("--period") => {
-                bail!("{error}. The demo takes it as -p period:=SECONDS")
-            }
-            Err(error) => return Err(error.into()),
-        };
+        let file = ControllerFile::read(path, &options, specs)?;
         let imported = file.parameter_file().map_err(|error| file.locate(error))?;
         self.notes = file
             .notes

@@ -12,7 +12,7 @@ use splitloop_common::{Dims, Format, Frame, Modulus, Program, Protocol, Role, Se
 use super::support::{Meddler, System, network};
 
 /// The bytes of a data frame before its part of the stream of messages.
-const FRAME_HEADER: usize = 39;
+const FRAME_HEADER: usize = 27;
 
 /// The command is 2 y₁ whatever the state, so it can be checked without following the sessions.
 static PROGRAM: LazyLock<Program> = LazyLock::new(|| {

@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 use splitloop_common::Dims;
+use splitloop_models::MOST_DELAY_STEPS;
 use splitloop_params::{ParamError, Params};
 
 use crate::nonlinear::{Integrals, Nonlinear};
 use crate::{Controller, Matrix, Network, Plant, specs};
-
-const MOST_DELAY_STEPS: u8 = 8;
 
 /// What the user asks for. [`Design::check`] turns it into a [`Checked`](crate::Checked).
 ///

@@ -130,14 +130,8 @@ impl Running {
             plain.c = join(&[&[&plain.c], &[&on_state]]);
             plain.d = join(&[&[&plain.d], &[&on_measurement]]);
         }
-        let tracked = with_applied_command(plain, &tracking.gain, self.form.lag().into());
-        self.controller = tracked.rounded(fraction_bits);
-        // A tie rounds upwards, which could leave the gains on a and on w a place from opposite.
-        let Controller { a, b, c, d, .. } = &mut self.controller;
-        for (on_state, on_input) in [(a, b), (c, d)] {
-            let mut oldest = on_state.columns_mut(on_state.ncols() - m, m);
-            oldest.copy_from(&-on_input.columns(p, m));
-        }
+        let lag = self.form.lag().into();
+        self.controller = with_applied_command(plain, &tracking.gain, lag, fraction_bits);
         if has_shares {
             // The lab must use the very rates that the rounded gains give.
             let rate = |command: usize| match integrators {

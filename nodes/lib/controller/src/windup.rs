@@ -64,13 +64,18 @@ impl Tracking {
     }
 }
 
-/// The controller with measurements (y, a), where a is `lag` steps old, and states (x, w), where w
+/// The rounded controller with measurements (y, a), where a is `lag` steps old, and states (x, w), where w
 /// holds the last `lag` commands, the newest first. Its outputs are those of `controller`, of which
 /// the first are u, one for each column of E.
 ///
 /// A correction reaches x, and the commands that were computed meanwhile, as if it had been known at
 /// once. So the state is bounded if A − EC is stable, whatever the lag.
-pub(crate) fn with_applied_command(controller: &Controller, e: &Matrix, lag: usize) -> Controller {
+pub(crate) fn with_applied_command(
+    controller: &Controller,
+    e: &Matrix,
+    lag: usize,
+    fraction_bits: u32,
+) -> Controller {
     let Controller { a, b, c, d, x0 } = controller;
     let ((n, m), p) = (e.shape(), b.ncols());
     let states = n + lag * m;
@@ -93,15 +98,22 @@ pub(crate) fn with_applied_command(controller: &Controller, e: &Matrix, lag: usi
         let mut place = on_input.view_mut((row, 0), inputs.shape());
         place.copy_from(&inputs);
     }
-    let mut oldest = on_state.columns_mut(states - m, m);
-    oldest.copy_from(&-on_input.columns(p, m));
-    Controller {
+    let exact = Controller {
         a: on_state.rows(0, states).into_owned(),
         b: on_input.rows(0, states).into_owned(),
         c: on_state.rows(states, c.nrows()).into_owned(),
         d: on_input.rows(states, c.nrows()).into_owned(),
         x0: x0.clone().resize_vertically(states, 0.0),
+    };
+    // The gains on the oldest command are exactly opposite to those on a, so they are made from
+    // the rounded ones: a tie rounds upwards, whatever its sign.
+    let mut tracked = exact.rounded(fraction_bits);
+    let Controller { a, b, c, d, .. } = &mut tracked;
+    for (on_state, on_input) in [(a, b), (c, d)] {
+        let mut oldest = on_state.columns_mut(states - m, m);
+        oldest.copy_from(&-on_input.columns(p, m));
     }
+    tracked
 }
 
 /// Solves the filter's Riccati equation by doubling: each round covers twice as many steps.

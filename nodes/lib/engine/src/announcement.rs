@@ -3,12 +3,10 @@
 use serde::{Deserialize, Serialize};
 use splitloop_common::Dims;
 use splitloop_controller::{Checked, LabSide, Limits};
+use splitloop_models::MOST_DELAY_STEPS;
 use splitloop_params::ParamError;
 
 use crate::{Fault, Settings};
-
-/// The longest `delay_steps`.
-const MOST_LAG: u8 = 8;
 
 /// The limits that the lab must enforce, and the timing that the controller was checked for.
 #[derive(Clone, Copy, Debug, Deserialize, Serialize)]
@@ -73,7 +71,8 @@ impl Announcement {
         let has_shares = limits.takes_applied
             && limits.rates.len() == limits.commands
             && dims.commands == 3 * limits.commands;
-        let has_lag = (announced.delay_steps..=MOST_LAG).contains(&limits.applied_lag.max(1))
+        let has_lag = (announced.delay_steps..=MOST_DELAY_STEPS)
+            .contains(&limits.applied_lag.max(1))
             && limits.range > 0.0;
         let has_integrals =
             !limits.takes_applied && limits.commands.checked_mul(2) == Some(dims.commands);

@@ -11,9 +11,6 @@ use splitloop_controller::Checked;
 use crate::Announcement;
 use crate::retunes::{Change, Position, Predecessor, Retunes};
 
-/// The session's own deadline for a retune is so long that it never comes: [`Retunes`] keeps that.
-const NEVER: Duration = Duration::from_secs(u32::MAX as u64);
-
 /// Serves a checked controller to a lab, and retunes it.
 pub struct OwnerEngine {
     owner: Owner,
@@ -37,8 +34,9 @@ impl OwnerEngine {
         period: f64,
         delay_steps: u8,
     ) -> Result<OwnerEngine, OwnerError> {
+        // `Retunes` keeps the deadline, so the session's own must never come.
         let window = Window {
-            retune_deadline: NEVER,
+            retune_deadline: Duration::MAX,
             ..window
         };
         let tuning = tuning(checked, period, delay_steps);

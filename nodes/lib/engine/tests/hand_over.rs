@@ -6,7 +6,7 @@ mod common;
 use std::path::Path;
 use std::time::Duration;
 
-use common::{LEAD, PERIOD, PI, World, check, largest, params};
+use common::{LEAD, PERIOD, PI, World, check, largest, params, worlds};
 use splitloop_controller::{Checked, ControllerFile, Discretisation, Options};
 use splitloop_engine::{Direct, Fault, InProcess, Phase, Rig, Sample, specs};
 use splitloop_params::Params;
@@ -19,15 +19,6 @@ const PID: [&str; 4] = [
     "controller.C: [-2, 20]",
     "controller.D: -22",
 ];
-
-/// The lab with the gains, and the lab with an owner.
-fn worlds<P: splitloop_engine::Port>(controller: &[&str], more: &[&str]) -> [World<P>; 2] {
-    let owners = params(controller, more);
-    [
-        World::new(&owners),
-        World::with_owner(&owners, &params(&[], more)),
-    ]
-}
 
 fn sample(world: &mut World<Rig>, step: u64, ready: bool, y: f64) {
     let sample = Sample {

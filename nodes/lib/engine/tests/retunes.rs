@@ -2,17 +2,8 @@
 
 mod common;
 
-use common::{LEAD, PI, World, largest, params};
+use common::{LEAD, PI, World, largest, params, worlds};
 use splitloop_engine::{Direct, Fault, Phase};
-
-/// The lab with the gains, and the lab with an owner.
-fn worlds(controller: &[&str], labs: &[&str]) -> [World<Direct>; 2] {
-    let owners = params(controller, labs);
-    [
-        World::new(&owners),
-        World::with_owner(&owners, &params(&[], labs)),
-    ]
-}
 
 #[test]
 fn another_size_is_refused_until_a_new_session_is_allowed() {
@@ -22,7 +13,7 @@ fn another_size_is_refused_until_a_new_session_is_allowed() {
         "controller.C: [-2, 20]",
         "controller.D: -21",
     ];
-    for mut world in worlds(&PI, &["io.timeout: 0"]) {
+    for mut world in worlds::<Direct>(&PI, &["io.timeout: 0"]) {
         world.steps(40, 1.0);
         world.step(0.0);
         let refusal = world.request(&params(&pid, &[]), true).unwrap_err();
@@ -50,7 +41,7 @@ fn another_size_is_refused_until_a_new_session_is_allowed() {
 
 #[test]
 fn a_slider_that_never_rests_does_not_wear_out_the_proof() {
-    for mut world in worlds(&PI, &[]) {
+    for mut world in worlds::<Direct>(&PI, &[]) {
         world.steps(10, 1.0);
         for turn in 0..200 {
             let gain = format!("controller.C: {}", -2.0 - f64::from(turn % 50) / 10.0);
@@ -64,7 +55,7 @@ fn a_slider_that_never_rests_does_not_wear_out_the_proof() {
 
 #[test]
 fn a_refused_change_leaves_the_one_before_it_on_its_way() {
-    for mut world in worlds(&LEAD, &[]) {
+    for mut world in worlds::<Direct>(&LEAD, &[]) {
         world.steps(5, 1.0);
         world
             .request(&params(&LEAD, &["controller.D: -22"]), false)

@@ -15,6 +15,14 @@ pub use pendulum::{MODELS, Motion, Pendulum, linear_model};
 /// that has restarted is still settling. The motor waits at zero.
 pub const SETTLING_SESSION: u64 = u64::MAX;
 
+/// The longest `delay_steps`.
+#[doc(hidden)]
+pub const MOST_DELAY_STEPS: u8 = 8;
+
+/// The default of `safety.hold_time`: how long the hardware node holds its last command, in s.
+#[doc(hidden)]
+pub const HOLD_TIME: f64 = 0.2;
+
 /// The parameters `period`, `delay_steps` and `plant.*`.
 pub fn specs() -> Vec<Spec> {
     vec![
@@ -24,7 +32,7 @@ pub fn specs() -> Vec<Spec> {
             1,
             "The samples after which a command is applied; 0 applies it on its arrival",
         )
-        .range(0, 8),
+        .range(0, MOST_DELAY_STEPS),
         Spec::numbers("plant.A", &[], "Discrete linear plant: A, row after row"),
         Spec::numbers("plant.B", &[], "Discrete linear plant: B, row after row"),
         Spec::numbers("plant.C", &[], "Discrete linear plant: C, row after row"),

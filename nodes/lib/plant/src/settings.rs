@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use serde::Deserialize;
+use splitloop_models::HOLD_TIME;
 use splitloop_params::{ParamError, Params, Spec};
 
 use crate::supervisor::{AngleLimits, Upright};
@@ -299,7 +300,7 @@ fn safety_specs() -> Vec<Spec> {
         ),
         limit(
             "safety.hold_time",
-            0.2,
+            HOLD_TIME,
             (0.0, 3600.0),
             "How long the last command is held when commands are missed, in s",
         ),

@@ -7,7 +7,7 @@ use super::{BULK, SHARD, flags_of};
 use crate::protocol::scheme::Plan;
 use crate::rounds::Model;
 use crate::session::message::{Header, Message, Subject};
-use crate::session::transport::HEADER;
+use crate::session::transport::{HEADER, NUMBER};
 use crate::session::{Cause, Channel, ClientReport, Party};
 use crate::{Frame, Program, Protocol, Role, Secret, Setup};
 
@@ -147,7 +147,7 @@ impl Audit {
         // A lane, a number and perhaps a shard's header name the bytes.
         let shard_header = if flags & SHARD == 0 { 0 } else { 4 };
         let (header, bytes) = frame.payload.split_at(HEADER + shard_header);
-        let name = [&[flags & BULK], &header[HEADER - 8..]].concat();
+        let name = [&[flags & BULK], &header[HEADER - NUMBER..]].concat();
         if let Some(before) = self.segments.insert((stream, name), bytes.into()) {
             return assert_eq!(before, bytes, "a repeat differs");
         }

@@ -242,8 +242,8 @@ fn a_path_that_is_cut_is_sent_next_to_nothing_and_is_soon_full_again() {
 #[test]
 fn any_of_a_blocks_frames_give_it_back_if_they_are_as_many_as_it_was_cut_into() {
     let mut cases = Cases::new(2);
-    let edges = [1, 885, 886, 1764, 1765, 28_283, 28_284];
-    let others: Vec<usize> = (0..40).map(|_| cases.0.random_range(1..28_284)).collect();
+    let edges = [1, 897, 898, 1788, 1789, 28_667, 28_668];
+    let others: Vec<usize> = (0..40).map(|_| cases.0.random_range(1..28_668)).collect();
     let [mut sender, mut receiver] = [(); 2].map(|()| Channel::new(ms(0), 1, usize::MAX));
     for length in edges.into_iter().chain(others) {
         let message: Vec<u8> = (0..length).map(|_| cases.0.random()).collect();
@@ -252,7 +252,7 @@ fn any_of_a_blocks_frames_give_it_back_if_they_are_as_many_as_it_was_cut_into() 
         let mut frames: Vec<Frame> = std::iter::from_fn(poll).collect();
         let needed = match length + 4 {
             ..=SEGMENT => 1,
-            length => length.div_ceil(884),
+            length => length.div_ceil(896),
         };
         assert!(needed == 1 || frames.len() > needed);
         frames.shuffle(&mut cases.0);
@@ -262,7 +262,7 @@ fn any_of_a_blocks_frames_give_it_back_if_they_are_as_many_as_it_was_cut_into() 
         assert_eq!(*receiver.receive(ms(0), &frames[0]).unwrap()[0], *message);
         // A receipt with no echo, so that the link never counts as short.
         let mut receipt = receiver.poll_receipt(SECOND).unwrap();
-        receipt.payload[24..28].fill(0);
+        receipt.payload[16..20].fill(0);
         sender.receive(ms(0), &receipt).unwrap();
     }
 }

@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use super::control::DATA;
 use super::message::{Header, Message, Subject};
-use super::transport::{HEADER, SEGMENT};
+use super::transport::{HEADER, NUMBER, SEGMENT};
 use super::*;
 use crate::{Dims, Format, Frame, Modulus, Protocol, Role};
 use path::Network;
@@ -48,7 +48,7 @@ const RECEIPT: u8 = 16;
 
 /// The flags of a frame that holds a part of a stream.
 fn flags_of(frame: &Frame) -> Option<u8> {
-    let flags = *frame.payload.get(HEADER - 9)?;
+    let flags = *frame.payload.get(HEADER - NUMBER - 1)?;
     (frame.kind == DATA && flags & RECEIPT == 0).then_some(flags)
 }
 

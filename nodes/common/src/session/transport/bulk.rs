@@ -25,7 +25,7 @@ pub(super) struct BulkSender {
     pub congestion: Congestion,
     /// The segments from the oldest that has not arrived, whose number is `first`.
     segments: VecDeque<Segment>,
-    first: u64,
+    pub first: u64,
     /// The segments that are on their way, with when they left, in that order.
     flying: VecDeque<(u64, Duration)>,
     /// The segments to send again.

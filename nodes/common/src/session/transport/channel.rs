@@ -6,14 +6,14 @@ use super::bulk::{BulkReceiver, BulkSender, GAPS};
 use super::code::Shape;
 use super::quality::{KEEP_ALIVE, Quality, STAMP};
 use super::steps::{Receipt, StepReceiver, StepSender};
-use super::{FRAME_PAYLOAD, SEGMENT};
+use super::{FRAME_PAYLOAD, NUMBER, SEGMENT};
 use crate::session::Violation;
 use crate::session::control::DATA;
 use crate::session::message::Reader;
 use crate::{Frame, Secret};
 
 /// The steps' receipt, and the first bulk segment that is missing.
-const RECEIPTS: usize = 8 + 2 + 8;
+const RECEIPTS: usize = NUMBER + 2 + NUMBER;
 /// What every frame starts with: the receipts, the stamp and the flags.
 pub(super) const PREAMBLE: usize = RECEIPTS + STAMP + 1;
 
@@ -180,7 +180,9 @@ impl Channel {
         }
         self.heard = now;
         let mut reader = Reader(&frame.payload);
-        let (next, early, next_bulk) = (reader.u64()?, reader.u16()?, reader.u64()?);
+        let next = widen(reader.u32()?, self.steps.next);
+        let early = reader.u16()?;
+        let next_bulk = widen(reader.u32()?, self.bulk.first);
         if let Some(round_trip) = self.quality.observe(now, &mut reader)? {
             self.bulk.congestion.note_round_trip(now, round_trip);
         }
@@ -195,11 +197,11 @@ impl Channel {
         if is_receipt {
             return Ok(());
         }
-        let number = reader.u64()?;
+        let low = reader.u32()?;
         let delay = match flags & BULK {
             _ if reader.0.is_empty() => return Err(Violation::Malformed),
-            0 => self.accept_steps(number, flags, reader)?,
-            _ => self.accept_bulk(number, flags, reader.0)?,
+            0 => self.accept_steps(widen(low, self.their_steps.next), flags, reader)?,
+            _ => self.accept_bulk(widen(low, self.their_bulk.next), flags, reader.0)?,
         };
         self.receipt_due = self.receipt_due.min(now + delay);
         Ok(())
@@ -224,7 +226,7 @@ impl Channel {
         let flags = flag(NO_HURRY, piece.no_hurry) | flag(SHARD, shard.is_some());
         let parts = [
             &self.preamble(now, flags)[..],
-            &piece.number.to_le_bytes(),
+            &narrow(piece.number),
             shard.as_slice().as_flattened(),
             self.steps.bytes(piece),
         ];
@@ -239,11 +241,7 @@ impl Channel {
             return false;
         };
         let preamble = self.preamble(now, BULK | flag(PROMPT, is_prompt));
-        let parts = [
-            &preamble,
-            &number.to_le_bytes()[..],
-            self.bulk.bytes(number),
-        ];
+        let parts = [&preamble, &narrow(number)[..], self.bulk.bytes(number)];
         frame.fill(DATA, self.session, self.step, &parts);
         true
     }
@@ -315,15 +313,40 @@ impl Channel {
         }
         let Receipt { next, early } = self.their_steps.receipt();
         let mut bytes = [0; PREAMBLE];
-        bytes[..8].copy_from_slice(&next.to_le_bytes());
-        bytes[8..10].copy_from_slice(&early.to_le_bytes());
-        bytes[10..RECEIPTS].copy_from_slice(&self.their_bulk.next.to_le_bytes());
+        bytes[..NUMBER].copy_from_slice(&narrow(next));
+        bytes[NUMBER..][..2].copy_from_slice(&early.to_le_bytes());
+        bytes[NUMBER + 2..RECEIPTS].copy_from_slice(&narrow(self.their_bulk.next));
         bytes[RECEIPTS..][..STAMP].copy_from_slice(&self.quality.stamp(now));
         bytes[PREAMBLE - 1] = flags | flag(ASKING, std::mem::take(&mut self.must_ask));
         bytes
     }
 }
 
+fn narrow(number: u64) -> [u8; NUMBER] {
+    (number as u32).to_le_bytes()
+}
+
+/// The number nearest to `near` that has these low bits. The two ends of a lane are never more than
+/// a few thousand apart, and the links let no frame through that 64 others have overtaken.
+fn widen(low: u32, near: u64) -> u64 {
+    let ahead = low.wrapping_sub(near as u32) as i32;
+    near.checked_add_signed(ahead.into()).unwrap_or(low.into())
+}
+
 fn flag(bit: u8, is_set: bool) -> u8 {
     if is_set { bit } else { 0 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_comes_back_from_its_low_bytes_on_both_sides_of_a_wrap() {
+        for near in [0u64, 5, (1 << 32) - 3, 1 << 32, (7 << 32) + 2] {
+            for number in near.saturating_sub(5000)..near + 5000 {
+                assert_eq!(widen(u32::from_le_bytes(narrow(number)), near), number);
+            }
+        }
+    }
 }

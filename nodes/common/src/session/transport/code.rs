@@ -3,7 +3,11 @@
 
 use std::ops::Range;
 
-use reed_solomon_simd::{Error, ReedSolomonDecoder, ReedSolomonEncoder};
+use reed_solomon_simd::Error;
+use reed_solomon_simd::engine::{
+    DefaultEngine, Engine, GF_MODULUS, GF_ORDER, GfElement, ShardsRefMut, tables,
+};
+use reed_solomon_simd::rate::{HighRateDecoder, HighRateEncoder, RateDecoder, RateEncoder};
 
 use super::SEGMENT;
 use crate::session::Violation;
@@ -29,18 +33,21 @@ pub(super) struct Shape {
 /// The library's working memory. It is made at its full size when first needed, so that it never
 /// moves, and is wiped when dropped.
 #[derive(Default)]
-pub(super) struct Encoder(Option<ReedSolomonEncoder>);
+pub(super) struct Encoder(Option<HighRateEncoder<FewShards>>);
 
 /// The same for the receiver.
 #[derive(Default)]
-pub(super) struct Decoder(Option<ReedSolomonDecoder>);
+pub(super) struct Decoder(Option<HighRateDecoder<FewShards>>);
+
+/// The library's arithmetic, with a shorter way to one result. The library locates the missing
+/// shards by a transform over all 65,536 that a block could have, which takes 0.4 ms on each hop.
+struct FewShards(DefaultEngine);
 
 /// If steps have messages this long, has the library build its 8 MB of tables now. That would
 /// otherwise hold up the first step.
 pub(in crate::session) fn prepare_code(longest: usize) {
     if longest > SEGMENT / 2 {
-        drop(reed_solomon_simd::engine::DefaultEngine::new());
-        reed_solomon_simd::engine::tables::get_log_walsh();
+        drop(FewShards::new());
     }
 }
 
@@ -106,7 +113,15 @@ impl Encoder {
     }
 
     fn try_add_spares(&mut self, shape: Shape, shards: &mut [u8]) -> Result<(), Error> {
-        let largest = || ReedSolomonEncoder::new(MOST_SHARDS, MOST_SHARDS, LONGEST_SHARD);
+        let largest = || {
+            HighRateEncoder::new(
+                MOST_SHARDS,
+                MOST_SHARDS,
+                LONGEST_SHARD,
+                FewShards::new(),
+                None,
+            )
+        };
         let encoder = self.0.get_or_insert_with(|| largest().expect(VALID));
         encoder.reset(shape.shards(), shape.spares, shape.shard_size())?;
         for index in 0..shape.shards() {
@@ -129,7 +144,15 @@ impl Decoder {
     }
 
     fn try_restore(&mut self, shape: Shape, present: u64, shards: &mut [u8]) -> Result<(), Error> {
-        let largest = || ReedSolomonDecoder::new(MOST_SHARDS, MOST_SHARDS, LONGEST_SHARD);
+        let largest = || {
+            HighRateDecoder::new(
+                MOST_SHARDS,
+                MOST_SHARDS,
+                LONGEST_SHARD,
+                FewShards::new(),
+                None,
+            )
+        };
         let decoder = self.0.get_or_insert_with(|| largest().expect(VALID));
         decoder.reset(shape.shards(), shape.spares, shape.shard_size())?;
         for index in (0..2 * MOST_SHARDS).filter(|index| present >> index & 1 == 1) {
@@ -143,6 +166,38 @@ impl Decoder {
             shards[shape.place(index)].copy_from_slice(bytes);
         }
         Ok(())
+    }
+}
+
+impl FewShards {
+    fn new() -> FewShards {
+        FewShards(DefaultEngine::new())
+    }
+}
+
+impl Engine for FewShards {
+    fn fft(&self, data: &mut ShardsRefMut, at: usize, size: usize, used: usize, skew: usize) {
+        self.0.fft(data, at, size, used, skew);
+    }
+
+    fn ifft(&self, data: &mut ShardsRefMut, at: usize, size: usize, used: usize, skew: usize) {
+        self.0.ifft(data, at, size, used, skew);
+    }
+
+    fn mul(&self, shard: &mut [[u8; 64]], logarithm: GfElement) {
+        self.0.mul(shard, logarithm);
+    }
+
+    /// The first `used` places come in with a 1 for each missing shard. Each leaves with the
+    /// logarithm of the product of its distances from the other missing ones.
+    fn eval_poly(places: &mut [GfElement; GF_ORDER], used: usize) {
+        let logarithms = &tables::get_exp_log().log;
+        let is_missing: [bool; 2 * MOST_SHARDS] = std::array::from_fn(|at| places[at] == 1);
+        for (at, place) in places[..used].iter_mut().enumerate() {
+            let others = (0..used).filter(|&other| other != at && is_missing[other]);
+            let sum: u32 = others.map(|other| u32::from(logarithms[at ^ other])).sum();
+            *place = (sum % u32::from(GF_MODULUS)) as GfElement;
+        }
     }
 }
 

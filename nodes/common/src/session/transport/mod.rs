@@ -25,7 +25,9 @@ pub(super) use stream::PREFIX;
 /// the packet then has at most 1200 bytes.
 #[doc(hidden)]
 pub const FRAME_PAYLOAD: usize = 928;
+/// A frame has only these low bytes of a block's or a segment's number. The receiver knows the rest.
+pub(super) const NUMBER: usize = 4;
 /// The bytes of a frame before its part of a stream: the receipts, the stamp, the flags and a number.
-pub(super) const HEADER: usize = channel::PREAMBLE + 8;
+pub(super) const HEADER: usize = channel::PREAMBLE + NUMBER;
 /// The most bytes of a stream that one frame holds.
 pub(super) const SEGMENT: usize = FRAME_PAYLOAD - HEADER;

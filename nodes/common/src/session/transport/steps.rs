@@ -44,7 +44,8 @@ pub(super) struct StepSender {
     /// Whether all that is queued may wait for the next message.
     pub is_holding: bool,
     unacknowledged: VecDeque<Block>,
-    next: u64,
+    /// The number of the next new block.
+    pub next: u64,
     /// The next shard of the block that is leaving, and all of its shards.
     leaving: Option<Piece>,
     shards: ByteQueue,
@@ -65,7 +66,8 @@ struct Block {
 #[derive(Default)]
 pub(super) struct StepReceiver {
     pub stream: Incoming,
-    next: u64,
+    /// Every block before this one has arrived.
+    pub next: u64,
     /// The blocks from `next` on, each at its number mod [`WINDOW`].
     slots: [Slot; WINDOW],
     decoder: Decoder,

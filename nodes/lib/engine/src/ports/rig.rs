@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use splitloop_common::session::Stage;
 use splitloop_controller::Limits;
-use splitloop_models::SETTLING_SESSION;
+use splitloop_models::{HOLD_TIME, SETTLING_SESSION};
 use splitloop_params::ParamError;
 use splitloop_signals::Message;
 
@@ -21,8 +21,6 @@ const PATIENCE: Duration = Duration::from_millis(5);
 const REPORT_MEMORY: u64 = 8;
 /// Up to this many lost samples in a row are filled in along a straight line. More are a gap.
 const MOST_BRIDGED: u64 = 2;
-/// The hardware node holds its last command for this long, in s, unless it is set otherwise.
-const HOLD_TIME: f64 = 0.2;
 
 /// The port for a hardware node: numbered samples in, numbered commands out.
 ///

@@ -55,6 +55,15 @@ pub fn owner_for(checked: &Checked, delay_steps: u8, steps: u64) -> OwnerEngine 
     OwnerEngine::new(checked, window, PERIOD.as_secs_f64(), delay_steps).unwrap()
 }
 
+/// The lab with the gains, and the lab with an owner.
+pub fn worlds<P: Port>(controller: &[&str], labs: &[&str]) -> [World<P>; 2] {
+    let owners = params(controller, labs);
+    [
+        World::new(&owners),
+        World::with_owner(&owners, &params(&[], labs)),
+    ]
+}
+
 fn new_party(index: usize) -> Reporting<Party> {
     Reporting::new(Party::new(index, Random::from_os()))
 }
