@@ -66,6 +66,8 @@ ros_cargo() (
     fi
     # Otherwise PyO3 looks for an interpreter, and is built again whenever PATH changes.
     export PYO3_NO_PYTHON=1
+    # The system's library, in place of a copy that is built from source.
+    export ZSTD_SYS_USE_PKG_CONFIG=1
     cargo "$@"
 )
 
@@ -107,7 +109,7 @@ apt_install() {
 }
 
 install_system_packages() {
-    local packages=(build-essential cmake libclang-dev libssl-dev pkg-config)
+    local packages=(build-essential cmake libclang-dev libssl-dev libzstd-dev pkg-config)
     # A Python that is not the distribution's brings its own headers and venv module.
     if [ "$(python3 -c 'import sys; print(sys.base_prefix)')" = /usr ]; then
         packages+=(python3-dev python3-venv)

@@ -12,13 +12,13 @@ import os
 import shutil
 import struct
 import subprocess
-import sys
 from pathlib import Path
 
 HOSTS = ("lab", "party0", "party1")
 # From the ranges that are set aside for documentation.
 PUBLIC = {"lab": "203.0.113.1", "party0": "192.0.2.1", "party1": "198.51.100.1", "owner": "203.0.113.2"}
 PORT = 7380
+WAN = Path(shutil.which("splitloop")).parent / "examples/wan"
 
 
 def missing_privilege():
@@ -36,19 +36,18 @@ def missing_privilege():
 
 class Network:
     def __init__(self, folder, processes, hosts=HOSTS, capture=True, **conditions):
-        """`conditions` are the fields of `Conditions` in wan.py."""
+        """`conditions` are the fields of `Conditions` in nodes/lib/link/tests/wan/paths.rs."""
         self.hosts = hosts
         self._processes = processes
-        self._capture = folder / "capture" if capture else Path(os.devnull)
+        self._capture = folder / "capture"
         self._holders = {}
-        arguments = [
-            json.dumps(conditions),
-            self._capture,
-            json.dumps({host: PUBLIC[host] for host in hosts}),
-        ]
-        wan = ["unshare", "--net", "--mount", sys.executable, Path(__file__).with_name("wan.py"), *arguments]
-        self._holders["wan"] = processes.start("wan", wan)
+        sites = json.dumps([(host, PUBLIC[host]) for host in hosts])
+        wan = [WAN, json.dumps(conditions), sites, *[self._capture] * capture]
+        self._holders["wan"] = processes.start("wan", ["unshare", "--net", "--mount", *wan])
         self._holders["wan"].wait_for_log("ready")
+        # A real network does not slow down when the hosts are busy.
+        with contextlib.suppress(PermissionError):
+            os.sched_setscheduler(self._holders["wan"].pid, os.SCHED_FIFO, os.sched_param(60))
         names = folder / "hosts"
         names.write_text("127.0.0.1 localhost\n" + "".join(f"{PUBLIC[h]} {h}.example.org\n" for h in HOSTS))
         for site, host in enumerate(hosts):

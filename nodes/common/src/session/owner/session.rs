@@ -229,6 +229,7 @@ impl Session {
             true => 2 * window.ready_steps,
             false => window.steps,
         };
+        supply.set_pace(channels, answered + window.ready_steps / 2);
         Ok(supply.deal(channels, answered + ahead)? || supply.share_row(channels)?)
     }
 }

@@ -216,6 +216,16 @@ impl Supply {
         }
     }
 
+    /// Has the links hurry during a start or a retune, and while a step before `needed` is undealt.
+    pub fn set_pace(&self, channels: &mut Channels, needed: u64) {
+        let has_enough = |stream: &Stream| stream.next >= needed;
+        let is_steady = self.pending.is_none() && self.pace.steps_per_second().is_some();
+        let has_time = is_steady && self.current.as_ref().is_some_and(has_enough);
+        for party in Role::PARTIES {
+            channels.note_hurry(party, !has_time);
+        }
+    }
+
     /// The steps that the lab has the commands of, and the revision in use (0 before the first).
     pub fn progress(&self) -> (u64, u32) {
         let revision = self.current.as_ref().map(|stream| stream.revision);

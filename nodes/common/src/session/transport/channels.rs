@@ -91,6 +91,11 @@ impl Channels {
         self.get_mut(to).bulk.congestion.demand = bytes_per_second;
     }
 
+    /// Says whether something will soon wait for the bulk lane to this role.
+    pub fn note_hurry(&mut self, to: Role, is_in_a_hurry: bool) {
+        self.get_mut(to).bulk.congestion.is_in_a_hurry = is_in_a_hurry;
+    }
+
     /// How long the bulk lane to this role may need to repair the losses among this many bytes.
     pub fn repair_time(&self, to: Role, bytes: usize) -> Duration {
         match bytes.div_ceil(SEGMENT) {

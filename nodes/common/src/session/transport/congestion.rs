@@ -2,11 +2,12 @@
 //!
 //! It takes from LEDBAT++ the use of round trips, which need no agreement between clocks, a gentle
 //! slow start, a decrease in proportion to the window, and a regular slowdown to measure the empty
-//! path. It differs from both in three ways:
+//! path. It differs from both in four ways:
 //!
 //! - The target is a few milliseconds, since samples wait in the same queue.
 //! - Loss cuts the window only when it rises above what the link was losing anyway.
 //! - The window keeps room for the deals that the loop uses up, which cannot be put off.
+//! - Deals that are not needed soon leave little faster than they are used up.
 
 use std::time::Duration;
 
@@ -38,6 +39,11 @@ const HEADROOM: f64 = 2.5;
 
 /// Segments leave this much faster than a window in a round trip, so that the window is the limit.
 const PACE: f64 = 1.25;
+/// With no hurry they leave this much faster than the loop uses them up, or at this many bytes a
+/// second if that is more. Any faster, and they would keep a queue at a party that is short of
+/// processor time, in which each of a step's openings would wait in turn.
+const LEISURE: f64 = 1.15;
+const LEAST_LEISURELY_RATE: f64 = 1.5e6;
 /// They leave in bursts of at most this long and this many, which saves wake-ups.
 const BURST: Duration = Duration::from_millis(1);
 const BURST_SEGMENTS: u32 = 16;
@@ -50,6 +56,8 @@ pub(super) struct Congestion {
     /// The loop's own deals, in bytes a second, and the window that they need.
     pub demand: f64,
     reserve: f64,
+    /// Whether a start, a retune or a step will soon wait for what is being sent.
+    pub is_in_a_hurry: bool,
     /// When the window was last adjusted, what has arrived since, and whether it has been full.
     adjusted: Duration,
     delivered: usize,
@@ -86,6 +94,7 @@ impl Congestion {
             slow_start_until: f64::INFINITY,
             demand: 0.0,
             reserve: 0.0,
+            is_in_a_hurry: true,
             adjusted: now,
             delivered: 0,
             was_full: false,
@@ -127,7 +136,12 @@ impl Congestion {
         self.was_full |= is_full;
         // The first window leaves at once: there is no round trip yet to spread it over.
         let round_trip = quality.measured_round_trip().unwrap_or_default();
-        let interval = round_trip.div_f64(PACE * self.window() as f64);
+        let mut interval = round_trip.div_f64(PACE * self.window() as f64);
+        if !self.is_in_a_hurry {
+            let arriving = f64::from(1.0 - quality.outgoing_loss()).max(0.5);
+            let rate = (LEISURE * self.demand / arriving).max(LEAST_LEISURELY_RATE);
+            interval = interval.max(Duration::from_secs_f64(SEGMENT as f64 / rate));
+        }
         self.burst = BURST.min(BURST_SEGMENTS * interval);
         self.paced_until = self.paced_until.max(now) + interval * bytes as u32 / SEGMENT as u32;
     }
