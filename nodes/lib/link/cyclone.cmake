@@ -2,9 +2,9 @@
 #
 # Cargo does not notice a change here: follow one with `cargo clean --release -p cyclors`.
 
-# Leaves out the parts that parse what a peer says of its types, and files of QoS settings. The
-# links have one fixed type, and their peers may cheat.
-foreach(part TYPELIB TYPE_DISCOVERY TOPIC_DISCOVERY QOS_PROVIDER)
+# Leaves out the parts that parse what a peer says of its types. The links have one fixed type, and
+# their peers may cheat.
+foreach(part TYPELIB TYPE_DISCOVERY TOPIC_DISCOVERY)
   set(ENABLE_${part} OFF CACHE BOOL "" FORCE)
 endforeach()
 
