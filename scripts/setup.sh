@@ -57,6 +57,15 @@ build() {
     touch "$TARGET/COLCON_IGNORE"
 }
 
+# Builds the command alone, and without its benchmarks until something else has needed all the nodes.
+build_command() {
+    if [ -e "$TARGET/release/splitloop-party" ]; then
+        build --bin splitloop
+    else
+        build --bin splitloop --no-default-features
+    fi
+}
+
 # Runs cargo on the workspace. r2r rebuilds whenever its search path changes, so overlays that were
 # added on top of the embedded runtime are left out of it.
 ros_cargo() (
@@ -171,7 +180,8 @@ build_messages() {
     mkdir -p "$RUNTIME/msgs"
     local log=$RUNTIME/msgs/build.log
     {
-        cmake -S "$SPLITLOOP_ROOT/msgs" -B "$RUNTIME/msgs/build" -DCMAKE_BUILD_TYPE=Release \
+        # The generated code only copies a few fields, so it is not optimised.
+        cmake -S "$SPLITLOOP_ROOT/msgs" -B "$RUNTIME/msgs/build" -DCMAKE_BUILD_TYPE=None \
             -DCMAKE_INSTALL_PREFIX="$MESSAGES" -DBUILD_TESTING=OFF \
             -DPython3_EXECUTABLE="$VENV/bin/python" &&
             cmake --build "$RUNTIME/msgs/build" --parallel "$(nproc)" --target install

@@ -58,6 +58,7 @@ enum Command {
     /// Find the signs of a Quanser rig, at low voltage
     Calibrate(calibrate::Args),
     /// Run a benchmark
+    #[cfg(feature = "bench")]
     Bench(splitloop_bench::Args),
     /// Run one node
     Node {
@@ -95,6 +96,7 @@ fn main() -> ExitCode {
         Command::Shell(args) => shell::run(args),
         Command::ForLaunch(args) => launch::run(args),
         Command::Calibrate(args) => calibrate::run(args),
+        #[cfg(feature = "bench")]
         Command::Bench(args) => splitloop_bench::run(args),
         Command::Node { kind, args } => match kind {
             NodeKind::Hardware => splitloop_hardware::run(args),
