@@ -147,12 +147,13 @@ def test_retuning_behind_a_narrow_uplink(deploy, show, owner, states):
 
 @with_and_without_owner
 def test_deals_of_100_kb_and_four_openings_of_5_kb(deploy, processes, show, owner):
+    """The hosts share this machine's cores, so they get what `realtime.priority: 50` gives a node."""
     network = deploy(owner, loss=0.02, party_delay=0.001).network
     program = Path(shutil.which("splitloop")).parent / "examples/heavy_loop"
     nodes = {}
     for host in reversed(network.hosts):
         role = "client" if host == "lab" and not owner else host
-        command = [program, f"{BUNDLES}/{host}", role, 25 * SECONDS]
+        command = ["chrt", "--fifo", 50, program, f"{BUNDLES}/{host}", role, 25 * SECONDS]
         nodes[host] = processes.start(role, network.inside(host, command))
     figures = json.loads(nodes["lab"].wait_for_log(r"(?m)^\{.*\}$", timeout=180)[0])
     show(figures)

@@ -275,6 +275,8 @@ def section(node, *lines):
         (section("client", "link.party1: b.example.org"), [], r"a file sets link.party1"),
         (None, ["-p", "party0:index:=1"], r"makes its own parties"),
         (None, ["--protocol", "paper", "-p", "protocol:=pipelined"], r"--protocol and -p protocol disagree"),
+        (None, ["--period", "0.04", "-p", "period:=0.05"], r"--period and -p period disagree"),
+        (None, ["--period", "0.02"], r"unstable"),
         (None, ["--duration", "2", "-p", "steps:=7"], r"--duration and -p steps disagree"),
         (None, ["--owner", "-p", "owner:=false"], r"--owner and -p owner disagree"),
         (None, ["--delay", "-1"], r"--delay -1: expected a number from 0 to 2000"),

@@ -151,6 +151,20 @@ fn the_loop_keeps_its_deals_when_the_path_gets_longer() {
     }
 }
 
+/// Deals that could wait must not keep a party busy while a step's openings arrive.
+#[test]
+fn an_owner_fills_its_window_little_faster_than_large_deals_are_used_up() {
+    for (seed, bytes) in (1..).zip([60_000, 100_000, 250_000]) {
+        let fake = Fake::new([0; 2], [bytes; 2], 0, 0);
+        let mut world = started(seed, SMALL, fake, OWNED, Network::jittery(0.02));
+        world.count_misses(25);
+        let before = world.client().dealt_ahead().unwrap();
+        assert_few_late(&mut world, 100, format!("{bytes} bytes"));
+        let gained = world.client().dealt_ahead().unwrap() - before;
+        assert!((5..35).contains(&gained), "{bytes} bytes: {gained} steps");
+    }
+}
+
 #[test]
 fn a_far_server_answers_every_sample_within_eight_periods() {
     for deployment in [CHECKED, OWNED] {

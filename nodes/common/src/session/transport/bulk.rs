@@ -78,7 +78,9 @@ impl BulkSender {
         self.congestion.note_sent(now, bytes, is_full, quality);
 
         self.unprompted += 1;
-        let is_prompt = self.unprompted.min(self.flying.len()) >= (window / 4).clamp(2, 16);
+        let needs_room = self.congestion.is_in_a_hurry || is_full;
+        let has_sent_enough = self.unprompted.min(self.flying.len()) >= (window / 4).clamp(2, 16);
+        let is_prompt = needs_room && has_sent_enough;
         if is_prompt {
             self.unprompted = 0;
         }

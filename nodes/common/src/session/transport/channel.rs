@@ -19,7 +19,7 @@ pub(super) const PREAMBLE: usize = RECEIPTS + STAMP + 1;
 
 /// A flag: the frame holds a segment of [`Lane::Bulk`].
 const BULK: u8 = 1;
-/// A flag: the receipt may wait for the next frame that goes the other way.
+/// A flag: the receipt may wait longer for a frame that goes the other way.
 const NO_HURRY: u8 = 2;
 /// A flag: the sender is waiting for an answer, and asks for whatever it has not acknowledged.
 const ASKING: u8 = 4;
@@ -240,7 +240,8 @@ impl Channel {
         let Some((number, is_prompt)) = self.bulk.poll(now, &self.quality) else {
             return false;
         };
-        let preamble = self.preamble(now, BULK | flag(PROMPT, is_prompt));
+        let no_hurry = flag(NO_HURRY, !self.bulk.congestion.is_in_a_hurry);
+        let preamble = self.preamble(now, BULK | no_hurry | flag(PROMPT, is_prompt));
         let parts = [&preamble, &narrow(number)[..], self.bulk.bytes(number)];
         frame.fill(DATA, self.session, self.step, &parts);
         true
@@ -283,8 +284,9 @@ impl Channel {
         debug_assert!(bytes.len() <= SEGMENT);
         self.their_bulk.accept(number, bytes)?;
         self.owes_gaps = self.their_bulk.has_gaps();
-        Ok(match flags & PROMPT {
+        Ok(match flags & (PROMPT | NO_HURRY) {
             0 => RECEIPT_DELAY,
+            NO_HURRY => 2 * RECEIPT_DELAY,
             _ => Duration::ZERO,
         })
     }

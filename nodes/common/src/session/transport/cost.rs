@@ -42,7 +42,7 @@ pub(in crate::session) fn bulk_cost(length: usize, loss: f64) -> (Cost, Cost) {
         awaited: 0,
     };
     // The longer a burst, the more segments each receipt covers.
-    let receipts = segments.isqrt() * (OVERHEAD + PREAMBLE);
+    let receipts = (3 * segments.isqrt()).div_ceil(4) * (OVERHEAD + PREAMBLE);
     (
         cost(length + segments * (OVERHEAD + HEADER)),
         cost(receipts),
