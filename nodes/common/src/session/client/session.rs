@@ -238,7 +238,7 @@ impl Session {
             (_, false) => steps.taken() + lead - 1,
             (_, true) => 0,
         };
-        supply.set_pace(channels, steps.taken() + lead - 2);
+        supply.set_pace(channels, steps.taken() + lead.div_ceil(2));
         Ok(supply.deal(channels, limit)? || supply.share_row(channels)?)
     }
 

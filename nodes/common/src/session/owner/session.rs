@@ -8,7 +8,7 @@ use crate::session::message::{Header, Message, Subject};
 use crate::session::supply::Supply;
 use crate::session::terms::Terms;
 use crate::session::transport::{Channels, Urgency};
-use crate::session::{Cause, Fake, Output, Violation};
+use crate::session::{Cause, Fake, MAX_IN_FLIGHT, Output, Violation};
 use crate::{Frame, Role};
 
 /// What the owner serves.
@@ -149,19 +149,7 @@ impl Session {
 
     pub fn progress(&self, brief: &Brief) -> Progress {
         let (step, revision) = self.supply.as_ref().map_or((0, 0), Supply::progress);
-        let dealt = self.supply.as_ref().and_then(|s| s.dealt(revision));
-        let confirmed = dealt.map_or(0, |dealt| {
-            let on_their_way = |index: usize| {
-                let bytes = self.channels.unconfirmed(Role::PARTIES[index]);
-                let step = brief.terms.dealt_bytes(index);
-                if step == 0 {
-                    0
-                } else {
-                    bytes.div_ceil(step) as u64
-                }
-            };
-            dealt.saturating_sub(on_their_way(0).max(on_their_way(1)))
-        });
+        let confirmed = (self.supply.as_ref()).map_or(0, |supply| supply.confirmed(&self.channels));
         Progress {
             session: self.id,
             step,
@@ -229,7 +217,8 @@ impl Session {
             true => 2 * window.ready_steps,
             false => window.steps,
         };
-        supply.set_pace(channels, answered + window.ready_steps / 2);
+        let reserve = (window.ready_steps / 2).max(MAX_IN_FLIGHT as u64);
+        supply.set_pace(channels, answered + reserve);
         Ok(supply.deal(channels, answered + ahead)? || supply.share_row(channels)?)
     }
 }

@@ -216,11 +216,21 @@ impl Supply {
         }
     }
 
-    /// Has the links hurry during a start or a retune, and while a step before `needed` is undealt.
+    /// The first step under the revision in use whose deal a party may still lack.
+    pub fn confirmed(&self, channels: &Channels) -> u64 {
+        let on_their_way = |at: usize| match self.terms.dealt_bytes(at) {
+            0 => 0,
+            step => channels.unconfirmed(Role::PARTIES[at]).div_ceil(step) as u64,
+        };
+        let dealt = self.current.as_ref().map_or(0, |stream| stream.next);
+        dealt.saturating_sub(on_their_way(0).max(on_their_way(1)))
+    }
+
+    /// Has the links hurry during a start or a retune, and while a party may lack a deal for a step
+    /// before `needed`.
     pub fn set_pace(&self, channels: &mut Channels, needed: u64) {
-        let has_enough = |stream: &Stream| stream.next >= needed;
         let is_steady = self.pending.is_none() && self.pace.steps_per_second().is_some();
-        let has_time = is_steady && self.current.as_ref().is_some_and(has_enough);
+        let has_time = is_steady && self.confirmed(channels) >= needed;
         for party in Role::PARTIES {
             channels.note_hurry(party, !has_time);
         }
