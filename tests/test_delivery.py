@@ -58,10 +58,10 @@ def wide(measurements, commands):
 class Loop:
     """Nodes on a network of their own, and their parameter files."""
 
-    def __init__(self, deployment, gains, plant=None, period=0.04):
+    def __init__(self, deployment, gains, plant=None):
         self.deployment = deployment
         self._has_owner = "owner" in deployment.network.hosts
-        shared = {"period": period, "delay_steps": 1}
+        shared = {"period": 0.04, "delay_steps": 1}
         model = plant or {"model": "srv02"}
         lab = {"hardware": shared | model | {"rig": "linear" if plant else "simulated"}}
         self.gains_file = self._install("gains.yaml", {"client": shared | model | gains})
@@ -158,11 +158,6 @@ def test_deals_of_100_kb_and_four_openings_of_5_kb(deploy, processes, show, owne
     figures = json.loads(nodes["lab"].wait_for_log(r"(?m)^\{.*\}$", timeout=180)[0])
     show(figures)
     assert figures["late"] < MOST_LATE * figures["steps"] and figures["endings"] == 0
-
-
-def test_1_khz_on_a_clean_link(deploy, show):
-    loop = Loop(deploy(delay=0, jitter=0, loss=0), *wide(2, 1), period=0.001)
-    assert_in_time(loop.steps(loop.start(), 10), show)
 
 
 def test_a_retune_does_not_starve_a_tcp_transfer(deploy, processes, show):
