@@ -11,7 +11,7 @@ use splitloop_link::driver::Driver;
 /// The first step that it cheats in, by which time the motor has engaged.
 const FROM_STEP: u64 = 150;
 /// The bytes before a frame's first message, and before a message's first element.
-const FRAME_HEADER: usize = 39;
+const FRAME_HEADER: usize = 27;
 const MESSAGE_HEADER: usize = 13;
 /// The subjects of messages.
 const ROW: u8 = 4;
