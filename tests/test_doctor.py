@@ -103,12 +103,15 @@ def test_a_sound_deployment_even_when_half_renewed(site):
 def test_an_emulated_network_is_measured_and_judged_against_the_controller(site):
     site.start(0)
     site.start(1)
-    settings = site.folder / "network.yaml"
-    settings.write_text("client:\n  ros__parameters:\n    link.emulate.uplink: 0.8\n")
     site.wait_for("fits the period", count=3)
-    report = splitloop("doctor", site.keys / "lab", "--params", PENDULUM, "--params", settings).stdout
-    assert report.count("packets of up to 1500 bytes") == 2
-    assert re.search(r"ok      client's uplink: 0\.[6-9]\d Mbit/s, of which the loop needs", report), report
+    settings = site.folder / "network.yaml"
+    for uplink, verdict, status in ((0.8, "ok", 0), (0.45, "FAILED", 1)):
+        settings.write_text(f"client:\n  ros__parameters:\n    link.emulate.uplink: {uplink}\n")
+        files = ["--params", PENDULUM, "--params", settings]
+        report = splitloop("doctor", site.keys / "lab", *files, status=status).stdout
+        assert report.count("packets of up to 1500 bytes") == 2
+        measured = re.search(rf"{verdict} +client's uplink: (\S+) Mbit/s, of which the loop needs", report)
+        assert measured and float(measured[1]) == pytest.approx(uplink, rel=0.25), report
 
 
 def test_keys_made_on_each_host_and_their_fingerprints(site):

@@ -18,6 +18,8 @@ use budget::{Budget, Measured};
 
 /// Long enough for the link to gather its recent round trips.
 const MEASURE: Duration = Duration::from_millis(1600);
+/// The handshakes can leave a narrow uplink's queue full, which would pass for the path's own delay.
+const AFTER_HANDSHAKES: Duration = Duration::from_millis(300);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -177,6 +179,9 @@ fn measure(
     let parties = Vec::from_iter(settled.iter().filter(answers).map(|link| link.to));
     let start = Instant::now();
     let mut survey = links.survey(settings, &parties);
+    if !parties.is_empty() {
+        thread::sleep(AFTER_HANDSHAKES);
+    }
     let paths = survey.paths();
     if settled.iter().any(LinkState::is_up) {
         thread::sleep(MEASURE.saturating_sub(start.elapsed()));
