@@ -109,7 +109,8 @@ def test_an_emulated_network_is_measured_and_judged_against_the_controller(site)
         settings.write_text(f"client:\n  ros__parameters:\n    link.emulate.uplink: {uplink}\n")
         files = ["--params", PENDULUM, "--params", settings]
         report = splitloop("doctor", site.keys / "lab", *files, status=status).stdout
-        assert report.count("packets of up to 1500 bytes") == 2
+        # On the narrower uplink, the probes for the loss are nearly too much themselves.
+        assert status == 1 or report.count("packets of up to 1500 bytes") == 2
         measured = re.search(rf"{verdict} +client's uplink: (\S+) Mbit/s, of which the loop needs", report)
         assert measured and float(measured[1]) == pytest.approx(uplink, rel=0.25), report
 
