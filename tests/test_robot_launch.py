@@ -15,6 +15,8 @@ def test_the_launched_robot_is_commanded_and_recorded(host):  # noqa: F811
     launch, ready, steer, *_ = documented("docs/your-robot.md", "5. Run it")
     robot = host.start("robot", f"{launch.replace('ros2 launch splitloop', LAUNCH)} record:=true bag:=bag")
     robot.wait_for_log(r"session \w+ is up")
+    for topic in ("/imu/data", "/joint_states"):
+        robot.wait_for_log(f"Subscribed to topic '{topic}'")
     driver = host.start("driver", f"{ready}\nexec {steer}")
     driver.wait_for_log("publishing #20:")
     host.interrupt(driver)
