@@ -6,15 +6,13 @@ Each test prints its figures. They run against the clock, so they need a machine
 import json
 import math
 import re
-import shutil
 import statistics
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import ROOT
+from harness import ROOT, stand_in
 from loop import scaled_gains
 from netns import HOSTS, PUBLIC, Deployment, Network
 from netns.deployment import BUNDLES
@@ -149,7 +147,7 @@ def test_retuning_behind_a_narrow_uplink(deploy, show, owner, states):
 def test_deals_of_100_kb_and_four_openings_of_5_kb(deploy, processes, show, owner):
     """The hosts share this machine's cores, so they get what `realtime.priority: 50` gives a node."""
     network = deploy(owner, loss=0.02, party_delay=0.001).network
-    program = Path(shutil.which("splitloop")).parent / "examples/heavy_loop"
+    program = stand_in("heavy_loop")
     nodes = {}
     for host in reversed(network.hosts):
         role = "client" if host == "lab" and not owner else host

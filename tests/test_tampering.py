@@ -1,15 +1,14 @@
 """A party that cheats, among three real nodes."""
 
 import math
-import shutil
-from pathlib import Path
 
 import pytest
+from harness import stand_in
 from loop import LOCKSTEP, scaled_gains, wait_for_session, wait_for_state
 from splitloop_msgs.msg import StepTiming
 
 # nodes/party/tests/cheat, which `./run test` builds. It is honest for the first 150 steps.
-CHEAT = Path(shutil.which("splitloop")).parent / "examples/cheating_party"
+CHEAT = stand_in("cheating_party")
 HONEST_STEPS = 150
 
 

@@ -9,7 +9,7 @@ def test_balances(system):
 
 from .domains import Domains
 from .observer import Collector, Observer
-from .process import PATIENCE, ROOT, Process, Processes, splitloop, wait_until
+from .process import PATIENCE, ROOT, Process, Processes, splitloop, stand_in, wait_until
 from .runs import demo, read_summary, read_topic
 from .system import NODES, PENDULUM, System
 
@@ -28,5 +28,6 @@ __all__ = [
     "read_summary",
     "read_topic",
     "splitloop",
+    "stand_in",
     "wait_until",
 ]

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 import signal
 import subprocess
 import time
@@ -12,6 +13,11 @@ ROOT = Path(__file__).resolve().parents[2]
 
 # Seconds that any wait may take. Only a failing test waits this long.
 PATIENCE = 60
+
+
+def stand_in(name):
+    """A program that only tests use. `./run test` builds each as one of Cargo's examples."""
+    return Path(shutil.which("splitloop")).parent / "examples" / name
 
 
 def wait_until(condition, what, timeout=PATIENCE, interval=0.02):

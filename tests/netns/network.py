@@ -12,13 +12,13 @@ import os
 import shutil
 import struct
 import subprocess
-from pathlib import Path
+
+from harness import stand_in
 
 HOSTS = ("lab", "party0", "party1")
 # From the ranges that are set aside for documentation.
 PUBLIC = {"lab": "203.0.113.1", "party0": "192.0.2.1", "party1": "198.51.100.1", "owner": "203.0.113.2"}
 PORT = 7380
-WAN = Path(shutil.which("splitloop")).parent / "examples/wan"
 
 
 def missing_privilege():
@@ -42,7 +42,9 @@ class Network:
         self._capture = folder / "capture"
         self._holders = {}
         sites = json.dumps([(host, PUBLIC[host]) for host in hosts])
-        wan = [WAN, json.dumps(conditions), sites, *[self._capture] * capture]
+        wan = [stand_in("wan"), json.dumps(conditions), sites]
+        if capture:
+            wan.append(self._capture)
         self._holders["wan"] = processes.start("wan", ["unshare", "--net", "--mount", *wan])
         self._holders["wan"].wait_for_log("ready")
         # A real network does not slow down when the hosts are busy.

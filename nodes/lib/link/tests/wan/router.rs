@@ -66,7 +66,10 @@ fn main() -> Result<()> {
             if events.contains(PollFlags::ERR) {
                 return Ok(());
             }
-            for _ in 0..if events.is_empty() { 0 } else { BATCH } {
+            if events.is_empty() {
+                continue;
+            }
+            for _ in 0..BATCH {
                 let Ok(length) = device.read(&mut buffer) else {
                     break;
                 };
